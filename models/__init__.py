@@ -1,0 +1,1 @@
+"""Robots and dynamical systems: loading, and symbolic kinematics and dynamics."""

@@ -1,0 +1,129 @@
+"""A robot: a Pinocchio model with its kinematics and dynamics as CasADi functions."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import casadi as ca
+import numpy as np
+import pinocchio as pin
+from numpy.typing import ArrayLike
+
+from robust_to import checks
+from robust_to.errors import InputError, unknown
+from robust_to.models.symbolic import SymbolicModel
+from robust_to.models.urdf import Urdf
+
+
+class Robot:
+    """What `load_robot` returns.
+
+    Every function takes numbers or CasADi symbols, in Pinocchio's conventions: a continuous joint has (cos, sin) in
+    `q`; a floating base has its position and a quaternion (x, y, z, w) in `q`, and its linear and angular velocity,
+    in its own frame, in `v`. Each function is built on first use: make any change to `model` before that.
+
+    Attributes:
+        model: The `pinocchio.Model`.
+    """
+
+    def __init__(self, model: pin.Model, urdf: Urdf | None = None) -> None:
+        self.model = model
+        self._urdf = urdf
+        self._frame_functions: dict[tuple[str, str], ca.Function] = {}
+
+    @property
+    def name(self) -> str:
+        return str(self.model.name)
+
+    @property
+    def floating(self) -> bool:
+        """Whether the base is free."""
+        return self.model.njoints > 1 and self.model.joints[1].nv == 6
+
+    @property
+    def joint_names(self) -> list[str]:
+        """The joints that move, in the order of `q` and `v`. A floating base is not among them."""
+        return list(self.model.names)[2 if self.floating else 1 :]
+
+    @property
+    def frame_names(self) -> list[str]:
+        """The links, the joints and any added frames."""
+        return list(dict.fromkeys(frame.name for frame in self.model.frames))
+
+    @cached_property
+    def inverse_dynamics(self) -> ca.Function:
+        """(q, v, a) → the efforts `M(q) a + h(q, v)`, with gravity and without joint friction or damping."""
+        v, a = ca.SX.sym("v", self.model.nv), ca.SX.sym("a", self.model.nv)
+        return self._function("inverse_dynamics", self._symbolic.inverse_dynamics(v, a), v=v, a=a)
+
+    @cached_property
+    def forward_dynamics(self) -> ca.Function:
+        """(q, v, effort) → the accelerations. Every joint must move some inertia."""
+        v, effort = ca.SX.sym("v", self.model.nv), ca.SX.sym("effort", self.model.nv)
+        return self._function("forward_dynamics", self._symbolic.forward_dynamics(v, effort), v=v, effort=effort)
+
+    @cached_property
+    def mass_matrix(self) -> ca.Function:
+        """q → `M(q)`."""
+        a = ca.SX.sym("a", self.model.nv)
+        return self._function("mass_matrix", ca.jacobian(self._symbolic.inverse_dynamics(ca.SX.zeros(a.shape), a), a))
+
+    @cached_property
+    def center_of_mass(self) -> ca.Function:
+        """q → the centre of mass of the moving links, in the world."""
+        return self._function("center_of_mass", self._symbolic.center_of_mass())
+
+    def frame_position(self, frame: str) -> ca.Function:
+        """q → the frame's origin in the world."""
+        return self._frame_function("position", frame)
+
+    def frame_rotation(self, frame: str) -> ca.Function:
+        """q → the 3 × 3 matrix whose columns are the frame's axes in the world."""
+        return self._frame_function("rotation", frame)
+
+    def frame_jacobian(self, frame: str) -> ca.Function:
+        """q → the 6 × nv matrix from `v` to the frame's linear and angular velocity, in the world's axes."""
+        return self._frame_function("jacobian", frame)
+
+    def frame_id(self, frame: str) -> int:
+        """The frame's index in `model.frames`. Where a joint and a link share a name, it is the link's."""
+        found = [index for index, candidate in enumerate(self.model.frames) if candidate.name == frame]
+        if not found:
+            raise unknown("frame", frame, self.frame_names)
+        return max(found, key=lambda index: self.model.frames[index].type == pin.FrameType.BODY)
+
+    def with_frame(self, name: str, *, parent: str, position: ArrayLike = (0, 0, 0)) -> Robot:
+        """A copy with one more frame, such as a tool tip, at `position` in `parent` and with the same axes."""
+        if name in self.frame_names:
+            raise InputError(f"Robot {self.name!r} already has a frame {name!r}.")
+        index = self.frame_id(parent)
+        base = self.model.frames[index]
+        placement = base.placement * pin.SE3(np.eye(3), checks.vector(position, "position", "xyz"))
+        model = self.model.copy()
+        model.addFrame(pin.Frame(name, base.parentJoint, index, placement, pin.FrameType.OP_FRAME))
+        return Robot(model, self._urdf)
+
+    @cached_property
+    def _symbolic(self) -> SymbolicModel:
+        return SymbolicModel(self.model)
+
+    def _function(self, name: str, result: ca.SX, **inputs: ca.SX) -> ca.Function:
+        symbols = [self._symbolic.q, *inputs.values()]
+        return ca.Function(name, symbols, [ca.densify(result)], ["q", *inputs], [name])
+
+    def _frame_function(self, kind: str, name: str) -> ca.Function:
+        if (kind, name) not in self._frame_functions:
+            frame = self.model.frames[self.frame_id(name)]
+            pose = self._symbolic.frame(frame)
+            parts = {"position": pose.translation, "rotation": pose.rotation}
+            result = parts[kind] if kind in parts else self._symbolic.jacobian(frame)
+            self._frame_functions[kind, name] = self._function(f"frame_{kind}", result)
+        return self._frame_functions[kind, name]
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Bare CasADi symbols cannot travel to a worker process; it builds its own.
+        return {key: value for key, value in vars(self).items() if key != "_symbolic"}
+
+    def __repr__(self) -> str:
+        return f"<Robot {self.name}: {len(self.joint_names)} joints, {'floating' if self.floating else 'fixed'} base>"

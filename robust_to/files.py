@@ -1,0 +1,88 @@
+"""Read users' files in any common encoding, and write ours whole or not at all."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import uuid
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from robust_to.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+MAX_BYTES = 1 << 30
+
+# UTF-32 comes first: its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
+    """The content of a regular file of at most `limit` bytes."""
+    try:
+        size = path.stat().st_size
+        if not path.is_file():
+            raise InputError(f"Cannot read {path}: it is not a file.")
+        if size > limit:
+            raise InputError(f"{path} has {size >> 20:,} MiB; the limit is {limit >> 20:,} MiB.")
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+
+
+def decode(content: bytes, path: Path, declared: str = "utf-8") -> str:
+    """Text from bytes, by the byte-order mark, by UTF-16's zero bytes, or else as `declared`."""
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    if encoding is None and 0 in content[:2]:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    encoding = encoding or declared
+    try:
+        return content.decode(encoding).lstrip("\ufeff")
+    except LookupError:
+        raise InputError(f"{path} declares the unknown encoding {encoding!r}. Save it as UTF-8.") from None
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{path}, line {line}: byte 0x{content[error.start]:02x} is not {encoding} text. Save the file as UTF-8."
+        ) from None
+
+
+def check_folder(folder: Path) -> None:
+    """Refuse a folder that cannot be made or written to, before any work goes into its content."""
+    existing = next(path for path in (folder.absolute(), *folder.absolute().parents) if os.path.lexists(path))
+    if not existing.is_dir():
+        raise InputError(f"Cannot write to {folder}: {existing} is not a folder.")
+    if not os.access(existing, os.W_OK | os.X_OK):
+        raise InputError(f"Cannot write to {folder}: no permission for {existing}.")
+
+
+def write(contents: Mapping[Path, bytes]) -> None:
+    """Write a set of files. None replaces an older one until all are complete on disk."""
+    drafts: dict[Path, Path] = {}
+    try:
+        for path, content in contents.items():
+            check_folder(path.parent)
+            if path.is_dir():
+                raise InputError(f"Cannot write {path}: it is a folder.")
+            path.parent.mkdir(parents=True, exist_ok=True)
+            drafts[path] = path.with_name(f".{uuid.uuid4().hex}.part")
+            with drafts[path].open("wb") as stream:
+                stream.write(content)
+                stream.flush()
+                os.fsync(stream.fileno())
+        for path, draft in drafts.items():
+            draft.replace(path)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+    finally:
+        for draft in drafts.values():
+            with suppress(OSError):
+                draft.unlink()

@@ -1,0 +1,1 @@
+"""Planning under uncertain contact timing: the problem, its formulations, and tracking."""

@@ -1,0 +1,63 @@
+"""Measured values that carry their uncertainty."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from robust_to.checks import Array
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """How a set of trials ended.
+
+    Attributes:
+        causes: Per trial, why it failed; empty where it succeeded.
+        samples: By name, the value that each trial drew.
+    """
+
+    causes: Sequence[str]
+    samples: Mapping[str, Array]
+
+    @property
+    def rate(self) -> float:
+        """The share of successes."""
+        return sum(not cause for cause in self.causes) / len(self.causes)
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """Wilson's 95 % confidence interval of the rate."""
+        z, n, p = NormalDist().inv_cdf(0.975), len(self.causes), self.rate
+        centre, half = p + z * z / (2 * n), z * math.sqrt(p * (1 - p) / n + z * z / (4 * n * n))
+        return max(0.0, (centre - half) / (1 + z * z / n)), min(1.0, (centre + half) / (1 + z * z / n))
+
+    @property
+    def failures(self) -> dict[str, int]:
+        """How often each cause of failure came up, most frequent first."""
+        return dict(Counter(cause for cause in self.causes if cause).most_common())
+
+    def __float__(self) -> float:
+        return self.rate
+
+    def __repr__(self) -> str:
+        low, high = self.interval
+        return f"<Outcomes: {self.rate:.1%} of {len(self.causes)} succeed ({low:.1%} to {high:.1%}); {self.failures}>"
+
+
+Metric = float | Outcomes
+
+
+def combined(values: Sequence[Metric]) -> Metric:
+    """One metric over several cases: trials are pooled, and numbers averaged."""
+    pooled = [value for value in values if isinstance(value, Outcomes)]
+    if len(pooled) < len(values):
+        return float(np.mean([float(value) for value in values]))
+    shared = [name for name in pooled[0].samples if all(name in part.samples for part in pooled)]
+    samples = {name: np.concatenate([part.samples[name] for part in pooled]) for name in shared}
+    return Outcomes([cause for part in pooled for cause in part.causes], samples)

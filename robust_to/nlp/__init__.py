@@ -1,0 +1,1 @@
+"""What every nonlinear program shares: named groups, fast derivatives, solver options and failure diagnosis."""

@@ -1,0 +1,49 @@
+"""Run independent tasks on several cores, with a progress bar."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from contextvars import ContextVar
+from typing import TypeVar
+
+from joblib import Parallel, cpu_count, delayed
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+from robust_to import checks
+from robust_to.session import SESSION
+
+T = TypeVar("T")
+
+_INSIDE_TASK = ContextVar("inside_task", default=False)
+
+
+def workers(jobs: int | None) -> int:
+    """How many processes to use: `jobs`, or the command line's, and never more than there are cores."""
+    wanted = SESSION.get().jobs if jobs is None else checks.integer(jobs, "jobs", 1, 4096)
+    return 1 if _INSIDE_TASK.get() else min(wanted, cpu_count())
+
+
+def run(tasks: Sequence[Callable[[], T]], description: str, jobs: int | None) -> list[T]:
+    """The tasks' results, in order. Tasks within tasks run in place, without a bar of their own."""
+    if _INSIDE_TASK.get():
+        return [task() for task in tasks]
+    console, results = Console(stderr=True), []
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    live = console.is_terminal or console.is_jupyter
+    with Progress(*columns, console=console, transient=True, disable=not live, redirect_stdout=False) as progress:
+        bar = progress.add_task(description, total=len(tasks))
+        for result in Parallel(workers(jobs), return_as="generator")(delayed(_inside)(task) for task in tasks):
+            results.append(result)
+            progress.advance(bar)
+            if not live and SESSION.get().command_line:  # a log file gets lines in place of a bar
+                console.print(f"{description}: {len(results)}/{len(tasks)}", markup=False, highlight=False)
+    return results
+
+
+def _inside(task: Callable[[], T]) -> T:
+    token = _INSIDE_TASK.set(True)
+    try:
+        return task()
+    finally:
+        _INSIDE_TASK.reset(token)

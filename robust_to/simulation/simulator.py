@@ -1,0 +1,106 @@
+"""Track a plan in a world that differs from the model, and judge the run."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from itertools import groupby
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robust_to import checks
+from robust_to.checks import Array
+from robust_to.hybrid.problem import HybridProblem
+from robust_to.hybrid.solution import HybridSolution
+from robust_to.hybrid.tracking import Lqr
+from robust_to.models.callbacks import Callback
+from robust_to.simulation.batch import SUCCESS, Batch, Setup, Touch
+from robust_to.trajectory import Trajectory
+
+
+@dataclass(frozen=True)
+class Run:
+    """One simulated run.
+
+    Attributes:
+        failure: Why it failed; empty if it succeeded.
+        trajectory: The motion, up to the success or the failure.
+        contacts: Each has its `event` index, its `time`, and the states `before` and `after`.
+    """
+
+    failure: str
+    trajectory: Trajectory
+    contacts: list[Touch]
+
+    @property
+    def success(self) -> bool:
+        return self.failure == SUCCESS
+
+
+@dataclass(frozen=True)
+class Simulator:
+    """A closed loop, and the rules of success.
+
+    A run succeeds once its reference has ended and the state is at the goal. The controls saturate at their limits.
+    State limits and the problem's constraints are not enforced or judged: list those that matter in `failures`.
+
+    Args:
+        controller: The design that tracks each plan.
+        duration: The seconds after which a run has failed to reach the goal.
+        tolerance: How near the goal counts as there: one number, or one per state.
+        failures: By the name of the cause, functions that return comparisons. Any true one ends the run.
+        contact_failures: The same, judged at each contact. They can also take `x_after`, `q_after` and `v_after`.
+        max_contacts: More contacts than these are a failure. By default, as many as the problem has events.
+    """
+
+    controller: Lqr = field(default_factory=Lqr)
+    _: KW_ONLY
+    duration: float = 10.0
+    tolerance: ArrayLike = 0.05
+    failures: Mapping[str, Callback] = field(default_factory=dict)
+    contact_failures: Mapping[str, Callback] = field(default_factory=dict)
+    max_contacts: int | None = None
+
+    def __post_init__(self) -> None:
+        checks.instance(self.controller, "controller", Lqr)
+        checks.number(self.duration, "duration", positive=True)
+        for what, rules in (("failures", self.failures), ("contact_failures", self.contact_failures)):
+            checks.instance(rules, f"{what}, which go by name,", Mapping)
+            checks.names(rules, f"The names of {what}")
+        if self.max_contacts is not None:
+            checks.integer(self.max_contacts, "max_contacts", 0, 1000)
+
+    def run(self, solution: HybridSolution, world: Mapping[str, float] | None = None, *, sensed: bool = False) -> Run:
+        """Simulate once.
+
+        Args:
+            world: The true values of any parameters, and the contact's true `offset` (`offset_1`, `offset_2` and so
+                on, where there are several events).
+            sensed: Switch branch at each contact, in place of following the robust nominal trajectory.
+        """
+        setup = Setup(self, solution)
+        values = {name: checks.number(value, f"The value of {name!r}") for name, value in (world or {}).items()}
+        batch = Batch(setup, worlds(solution.problem, values, 1), sensed=sensed, record=True)
+        pieces = []
+        for passed, entries in groupby(batch.log, key=lambda entry: entry[3]):
+            times, states, controls, _ = (np.array(column) for column in zip(*entries, strict=True))
+            system = solution.problem._stages[passed].system
+            pieces.append(system._trajectory(np.round(times, 12), states, controls))
+        return Run(batch.causes[0], Trajectory._joined(pieces), batch.touches[0])
+
+
+def offset_names(problem: HybridProblem) -> list[str]:
+    return ["offset"] if problem._events == 1 else [f"offset_{index + 1}" for index in range(problem._events)]
+
+
+def worlds(problem: HybridProblem, changes: Mapping[str, float | Array], count: int) -> Array:
+    """One row per trial: the offsets and the parameters, nominal but for `changes`."""
+    nominal = dict.fromkeys(offset_names(problem), 0.0) | problem.parameters
+    result = np.tile(list(nominal.values()), (count, 1))
+    for name, values in changes.items():
+        result[:, list(nominal).index(checks.choice(name, "parameter", nominal))] = values
+    for contact in problem._contacts:
+        for extreme in (result.min(axis=0), result.max(axis=0)):
+            contact.check_parameters(extreme[problem._events :])
+    return result
