@@ -12,8 +12,10 @@ from numpy.typing import ArrayLike
 
 from robust_to import checks
 from robust_to.errors import InputError, unknown
+from robust_to.models import coordinates
 from robust_to.models.symbolic import SymbolicModel
 from robust_to.models.urdf import Urdf
+from robust_to.trajectory import Sample
 
 
 class Robot:
@@ -45,6 +47,28 @@ class Robot:
     def joint_names(self) -> list[str]:
         """The joints that move, in the order of `q` and `v`. A floating base is not among them."""
         return list(self.model.names)[2 if self.floating else 1 :]
+
+    @property
+    def coordinate_names(self) -> list[str]:
+        """The columns of this robot's paths and trajectories.
+
+        A joint with one degree of freedom has one: for a continuous joint, its angle. A floating base has `base.x`,
+        `base.y`, `base.z` and the quaternion `base.qx` to `base.qw`. A planar joint has `.x`, `.y` and `.angle`.
+        """
+        return coordinates.names(self.model)
+
+    def to_pinocchio(self, position: ArrayLike, velocity: ArrayLike, acceleration: ArrayLike) -> Sample:
+        """Pinocchio's (q, v, a) from coordinates and their rates, such as `*trajectory.sample(times)`."""
+        parts = [checks.array(part, "A state") for part in (position, velocity, acceleration)]
+        width = len(self.coordinate_names)
+        if any(part.shape != (*parts[0].shape[:-1], width) or part.ndim > 2 for part in parts):
+            raise InputError(f"position, velocity and acceleration each need {width} columns, and the same rows.")
+        results = self._state(*(np.atleast_2d(part).T for part in parts))
+        return Sample(*(result.full().T if parts[0].ndim == 2 else result.full().ravel() for result in results))
+
+    @cached_property
+    def _state(self) -> ca.Function:
+        return coordinates.state_function(self.model)
 
     @property
     def frame_names(self) -> list[str]:

@@ -13,6 +13,7 @@ from robust_to.checks import Array
 from robust_to.errors import InputError
 from robust_to.models import callbacks
 from robust_to.models.callbacks import Callback
+from robust_to.models.coordinates import configuration
 from robust_to.models.robot import Robot
 from robust_to.trajectory import Trajectory
 
@@ -93,7 +94,7 @@ class System:
         merged = _model_limits(robot, driven, limits or {})
 
         x, u = ca.SX.sym("x", len(states)), ca.SX.sym("u", len(controls))
-        q, v = configuration(robot, x[: len(joints)]), x[len(joints) :]
+        q, v = configuration(robot.model, x[: len(joints)]), x[len(joints) :]
         effort = ca.DM(selection) @ u if control == "effort" else robot.inverse_dynamics(q, v, u)
         acceleration = robot.forward_dynamics(q, v, effort) if control == "effort" else u
         system = cls(
@@ -114,7 +115,7 @@ class System:
         if not self._mechanical:
             return {"x": x}
         position, v = ca.vertsplit(x, len(self._joint_names))
-        return {"x": x, "q": position if self.robot is None else configuration(self.robot, position), "v": v}
+        return {"x": x, "q": position if self.robot is None else configuration(self.robot.model, position), "v": v}
 
     def _quantities(self, x: ca.SX, u: ca.SX) -> dict[str, ca.SX]:
         """What a user's function may ask for, of a state and a control."""
@@ -153,14 +154,6 @@ class System:
 
     def __repr__(self) -> str:
         return f"<System of {', '.join(self.states)}, driven by {', '.join(self.controls)}>"
-
-
-def configuration(robot: Robot, position: ca.SX | Array) -> ca.SX:
-    """Pinocchio's `q` from one position per joint: a continuous joint's angle becomes (cos, sin)."""
-    parts = []
-    for index, joint in enumerate(list(robot.model.joints)[1:]):
-        parts += [position[index]] if joint.nq == 1 else [ca.cos(position[index]), ca.sin(position[index])]
-    return ca.vertcat(*parts)
 
 
 def _bounds(limits: Limits, names: Sequence[str]) -> Array:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from robust_to.errors import InputError, unknown
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]  # of floats, unless it is named as indices or a mask
 
 
 def array(value: Any, what: str, *, finite: bool = True) -> Array:

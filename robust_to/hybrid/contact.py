@@ -59,7 +59,9 @@ class Contact:
         self.reset = self._reset(event, scope, parameters)
         self.constraints = scope.contact_conditions(event.constraints)
         self.cost, self.worst_cost = (
-            scope.at_contact(0 if cost is None else callbacks.evaluate(cost, f"The {kind} of {name}", scope.of_contact, 1))
+            scope.at_contact(
+                0 if cost is None else callbacks.evaluate(cost, f"The {kind} of {name}", scope.of_contact, 1)
+            )
             for kind, cost in (("cost", event.cost), ("worst_cost", event.worst_cost))
         )
         self.has_worst_cost = event.worst_cost is not None

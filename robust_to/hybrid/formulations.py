@@ -10,7 +10,7 @@ from robust_to import checks
 from robust_to.errors import InputError
 from robust_to.hybrid.plan import Plan
 from robust_to.hybrid.problem import MAX_NODES, HybridProblem
-from robust_to.hybrid.recovery import recovery_cost
+from robust_to.hybrid.recovery import recovery_costs
 from robust_to.hybrid.solution import HybridSolution
 from robust_to.hybrid.transcription import Layout, Origin
 from robust_to.hybrid.warm_start import WarmStart, check_size
@@ -62,14 +62,13 @@ class _Branching(_Formulation):
     def __post_init__(self) -> None:
         checks.integer(self.branches, "branches", 2, MAX_BRANCHES)
 
-    def _branched(self, solves: WarmStart, layout: Layout) -> tuple[Plan, Plan]:
-        """The plan of a layout, and the nominal plan that it started from."""
+    def _sketch(self, solves: WarmStart, rejoin_nodes: int | None = None) -> Plan:
+        """The nominal plan to start from."""
         problem = solves.problem
         if not problem._contacts or any(contact.half_width == 0 for contact in problem._contacts):
             raise InputError(f"{type(self).__name__} needs contact events, each with an uncertainty above 0.")
-        check_size(problem, self.branches, layout.rejoin_nodes)
-        nominal = solves.sketch()
-        return solves.robust(layout, Origin(problem.start), nominal), nominal
+        check_size(problem, self.branches, rejoin_nodes)
+        return solves.sketch()
 
 
 @dataclass(frozen=True)
@@ -85,7 +84,7 @@ class Tree(_Branching):
     name: str = "tree"
 
     def _plan(self, solves: WarmStart) -> Plan:
-        return self._branched(solves, Layout(self.branches))[0]
+        return solves.robust(Layout(self.branches), Origin(solves.problem.start), self._sketch(solves))
 
 
 @dataclass(frozen=True)
@@ -111,7 +110,8 @@ class Sure(_Branching):
         checks.choice(self.branch_cost, "branch_cost", ("expected", "sum", "per-node"))
 
     def _plan(self, solves: WarmStart) -> Plan:
-        return self._branched(solves, Layout(self.branches, self.rejoin_nodes, self.branch_cost))[0]
+        layout = Layout(self.branches, self.rejoin_nodes, self.branch_cost)
+        return solves.robust(layout, Origin(solves.problem.start), self._sketch(solves, self.rejoin_nodes))
 
 
 @dataclass(frozen=True)
@@ -120,8 +120,8 @@ class RobustPhase(_Branching):
 
     Args:
         branches: How many contacts, spread evenly over the uncertainty.
-        recovery_cost: A function of the state after the contact. By default it is the cost-to-go of the regulator
-            that the running cost defines at the goal, or else the squared distance to the goal.
+        recovery_cost: A function of the state after the contact. By default it is a quadratic model of the cost
+            that remains, taken along the nominal plan.
         replan: Solve for the rest from each contact, as a controller would once it happens. If not, the plan ends
             there, and tracking hands over to the regulator at the goal.
         name, solver_options: As in `Nominal`.
@@ -136,10 +136,10 @@ class RobustPhase(_Branching):
         problem = solves.problem
         if not self.replan and (problem._events > 1 or not problem._fixed.all()):
             raise InputError("RobustPhase(replan=False) needs a single event, and a full goal for the regulator.")
-        costs = [recovery_cost(problem, event, self.recovery_cost) for event in range(problem._events)]
-        layout = Layout(self.branches, recovery_costs=costs)
-        plan, nominal = self._branched(solves, layout)
-        return _replanned(solves, layout, Origin(problem.start), plan, nominal) if self.replan else plan
+        nominal, origin = self._sketch(solves), Origin(problem.start)
+        layout = Layout(self.branches, recovery_costs=recovery_costs(problem, nominal, self.recovery_cost))
+        plan = solves.robust(layout, origin, nominal)
+        return _replanned(solves, layout, origin, plan, nominal) if self.replan else plan
 
 
 def _replanned(solves: WarmStart, layout: Layout, origin: Origin, plan: Plan, nominal: Plan) -> Plan:
@@ -147,6 +147,11 @@ def _replanned(solves: WarmStart, layout: Layout, origin: Origin, plan: Plan, no
     branches = []
     for index, branch in enumerate(plan.branches):
         time = origin.time + plan.arc.times[plan.node(index)]
-        here, guess = Origin(branch.plan.arc.states[0], time, (*origin.offsets, branch.offset)), nominal.branches[0].plan
-        branches.append(replace(branch, plan=_replanned(solves, layout, here, solves.robust(layout, here, guess), guess)))
+        here, guess = (
+            Origin(branch.plan.arc.states[0], time, (*origin.offsets, branch.offset)),
+            nominal.branches[0].plan,
+        )
+        branches.append(
+            replace(branch, plan=_replanned(solves, layout, here, solves.robust(layout, here, guess), guess))
+        )
     return Plan(plan.arc, branches)

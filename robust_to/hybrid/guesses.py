@@ -17,7 +17,7 @@ from robust_to.interpolation import Knots
 
 
 def nominal(functions: Functions) -> Iterator[Plan]:
-    """Guesses in the order in which to try them: coasting into each contact or heading straight for it, at some paces."""
+    """Guesses to try in turn: coasting into each contact or heading straight for it, at several paces."""
     for coast, pace in ((True, 0.5), (False, 0.5), (True, 0.9), (False, 0.9), (False, 0.15)):
         yield _from(functions, 0, functions.problem.start, 0.0, coast, pace)
 
@@ -59,7 +59,8 @@ def _coasting(problem: HybridProblem, index: int, start: Array, clock: float) ->
 def _straight(problem: HybridProblem, index: int, through: Array, duration: float) -> Arc:
     stage = problem._stages[index]
     states = Knots(np.linspace(0, 1, len(through)), np.linspace(0, 1, stage.nodes + 1)).linear(through)
-    controls = np.linspace(*(holding_control(stage.system, state) for state in through[[0, -1]]), stage.nodes)
+    first, last = (holding_control(stage.system, state) for state in through[[0, -1]])
+    controls = np.linspace(first, last, stage.nodes)
     return Arc(np.full(stage.nodes, duration / stage.nodes), states, controls)
 
 

@@ -119,7 +119,9 @@ class Pieces:
     def states(self, place: Place, guess: Array, *, at_goal: bool = False) -> ca.MX:
         """States within their limits. With `at_goal`, the last one is the goal."""
         problem = self.problem
-        lower, upper = (np.tile(bound[:, None], len(guess)) for bound in problem._stages[place.stage].system._state_bounds)
+        lower, upper = (
+            np.tile(bound[:, None], len(guess)) for bound in problem._stages[place.stage].system._state_bounds
+        )
         if at_goal:
             lower[problem._fixed, -1] = upper[problem._fixed, -1] = problem._goal[problem._fixed]
         return self.variable(f"{place.name} states", guess.shape[1], len(guess), guess.T, lower=lower, upper=upper)
@@ -132,7 +134,9 @@ class Pieces:
                     arguments = x, self._no_control if u is None else u, t, offset, self.problem._values
                     self._constrain(rule, arguments, place.labels(first, x.size2()))
 
-    def gap(self, name: str, place: Place, event: int, x: ca.MX, t: ca.MX, level: Any, first: int, upper: float) -> None:
+    def gap(
+        self, name: str, place: Place, event: int, x: ca.MX, t: ca.MX, level: Any, first: int, upper: float
+    ) -> None:
         """Keep `0 <= guard − level <= upper`."""
         if x.size2():
             arguments = x, self._no_control, t, np.zeros(self.problem._events), self.problem._values, level
@@ -140,7 +144,7 @@ class Pieces:
             self.program.constrain_nodes(name, self.functions.gaps[event], *arguments, upper=upper, labels=labels)
 
     def connect(self, place: Place, x: ca.MX, t: ca.MX, steps: ca.MX, guess: Array, weights: ca.MX) -> ca.MX:
-        """Join the states `x` by the dynamics, add each node's running cost times its weight, and return the controls."""
+        """Join the states `x` by the dynamics, add the weighted running costs, and return the controls."""
         problem, program, stage = self.problem, self.program, self.problem._stages[place.stage]
         system, labels = stage.system, place.labels(0, len(guess))
         lower, upper = system._control_bounds
@@ -152,7 +156,9 @@ class Pieces:
             # Under a constant acceleration the effort changes along a step, so it is bounded at both ends.
             lower, upper = system._effort_bounds
             for end in (before, after):
-                program.constrain_nodes("effort limits", system._effort, end, u, lower=lower, upper=upper, labels=labels)
+                program.constrain_nodes(
+                    "effort limits", system._effort, end, u, lower=lower, upper=upper, labels=labels
+                )
         self.hold(place, stage.constraints, before, times, 0, u)
         cost = self.functions.weighted_costs[place.stage]
         program.minimize_nodes(cost, before, u, times, place.middle, problem._values, place.weight * weights)
@@ -167,7 +173,7 @@ class Pieces:
     def contacts(
         self, place: Place, x: ca.MX, t: ca.MX, guess: Array, guess_times: Array, share: float
     ) -> tuple[ca.MX, ca.MX]:
-        """A contact at each of the states `x`, whose cost counts `share`. Returns the states after, and the unknowns."""
+        """A contact at each of `x`, whose cost counts `share`. Returns the states after, and the unknowns."""
         event, problem, count = place.stage, self.problem, x.size2()
         contact, reset = problem._contacts[event], self.functions.resets[event]
         following = replace(place, stage=event + 1, name=f"{place.name} after the reset")
@@ -177,7 +183,9 @@ class Pieces:
             guess_after, guess_z = (part.full() for part in reset.guess.map(count)(guess.T, guess_times[None]))
             after = self.states(following, guess_after.T)
             if len(reset.lower):
-                z = self.variable(f"{place.name} unknowns", len(reset.lower), count, guess_z, lower=reset.lower[:, None])
+                z = self.variable(
+                    f"{place.name} unknowns", len(reset.lower), count, guess_z, lower=reset.lower[:, None]
+                )
             self._constrain(reset.conditions, (x, after, z, t, place.middle, problem._values), labels)
         # Rows on quantities that the reset keeps already hold before it, where the phases share them.
         kept = 0 if reset and not isinstance(contact.reset, ImpactModel) else x.size1() // (2 if reset else 1)

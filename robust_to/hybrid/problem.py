@@ -114,10 +114,18 @@ class HybridProblem:
         self._events = len(events)
         self._stages = [self._stage(phase, cost, constraints or {}) for phase in phases]
         self._contacts = [
-            Contact(event, f"contact {index + 1}" if events[1:] else "the contact", stage.system, self.parameters, len(events))
+            Contact(
+                event,
+                f"contact {index + 1}" if events[1:] else "the contact",
+                stage.system,
+                self.parameters,
+                len(events),
+            )
             for index, (event, stage) in enumerate(zip(events, self._stages, strict=False))
         ]
-        self._same_surface = [index > 0 and event.guard is events[index - 1].guard for index, event in enumerate(events)]
+        self._same_surface = [
+            index > 0 and event.guard is events[index - 1].guard for index, event in enumerate(events)
+        ]
         scope = self._scope(self._stages[-1].system)
         final = 0 if final_cost is None else callbacks.evaluate(final_cost, "final_cost", scope.of_state, 1)
         self._final_cost = scope.at_node(final)
@@ -143,7 +151,9 @@ class HybridProblem:
         scope = self._scope(system)
         cost = cost if phase.cost is None else phase.cost
         running = scope.at_node(0 if cost is None else callbacks.evaluate(cost, "The cost", scope.of_node, 1))
-        rules = scope.node_conditions(constraints, scope.of_node) + scope.node_conditions(phase.constraints, scope.of_node)
+        rules = scope.node_conditions(constraints, scope.of_node) + scope.node_conditions(
+            phase.constraints, scope.of_node
+        )
         guess = None
         if phase.guess is not None:
             rows = np.atleast_2d(checks.array(phase.guess, "A phase's guess"))
@@ -169,7 +179,9 @@ class HybridProblem:
         first = self._stages[0]
         rate = first.system.dynamics(self.start, np.clip(0.0, *first.system._control_bounds)).full().ravel()
         for index in np.flatnonzero(~np.isfinite(rate)):
-            raise InputError(f"At the start, the dynamics give {rate[index]} as the rate of {self.system.states[index]}.")
+            raise InputError(
+                f"At the start, the dynamics give {rate[index]} as the rate of {self.system.states[index]}."
+            )
 
     def _check_first_guard(self) -> None:
         contact = self._contacts[0]
@@ -203,7 +215,9 @@ def _parameters(parameters: Mapping[str, float]) -> dict[str, float]:
     checks.instance(parameters, "parameters", Mapping)
     for name in checks.names(parameters, "The parameters' names"):
         if name in RESERVED or not name.isidentifier():
-            raise InputError(f"A parameter cannot be named {name!r}: it must be an identifier, and none of {', '.join(RESERVED)}.")
+            raise InputError(
+                f"A parameter cannot be named {name!r}: it must be an identifier, and none of {', '.join(RESERVED)}."
+            )
     return {name: checks.number(value, f"Parameter {name!r}") for name, value in parameters.items()}
 
 

@@ -94,7 +94,9 @@ def conditions(name: str, function: ca.Function, equal: Sequence[bool]) -> Condi
 
 def _named_comparisons(constraints: Mapping[str, Callback], quantities: Quantities) -> dict[str, Comparisons]:
     checks.instance(constraints, "constraints, which go by name,", Mapping)
-    found = {name: callbacks.comparisons(rule, f"Constraint {name!r}", quantities) for name, rule in constraints.items()}
+    found = {
+        name: callbacks.comparisons(rule, f"Constraint {name!r}", quantities) for name, rule in constraints.items()
+    }
     return {name: rows for name, rows in found.items() if rows.equal}
 
 

@@ -23,11 +23,13 @@ class HybridSolution:
 
     Attributes:
         problem: The problem that was solved.
+        robot: Its robot, or None.
         iterations: IPOPT's, with those of the warm start.
     """
 
     def __init__(self, problem: HybridProblem, plan: Plan, iterations: int, last_seconds: float) -> None:
         self.problem = problem
+        self.robot = problem.system.robot
         self.iterations = iterations
         self._plan = plan
         self._last_seconds = last_seconds
@@ -111,7 +113,14 @@ class HybridSolution:
         contact, totals, worst = problem._contacts[event], [], []
         for index, branch in enumerate(plan.branches):
             node, known[event] = plan.node(index), branch.offset
-            arguments = arc.states[node], branch.plan.arc.states[0], branch.unknowns, times[node], known, problem._values
+            arguments = (
+                arc.states[node],
+                branch.plan.arc.states[0],
+                branch.unknowns,
+                times[node],
+                known,
+                problem._values,
+            )
             rest = self._cost(branch.plan, times[node], [*offsets, branch.offset])
             totals.append(spent[node] + float(contact.cost(*arguments)) + rest)
             worst.append(float(contact.worst_cost(*arguments)))

@@ -175,7 +175,9 @@ def _weight(value: ArrayLike, what: str, names: tuple[str, ...], *, definite: bo
     if matrix.ndim < 2:
         matrix = np.diag(checks.vector(matrix, what, names, broadcast=True))
     if matrix.shape != (len(names), len(names)):
-        raise InputError(f"{what} has shape {matrix.shape}, but needs a row and a column for each of {', '.join(names)}.")
+        raise InputError(
+            f"{what} has shape {matrix.shape}, but needs a row and a column for each of {', '.join(names)}."
+        )
     least = np.linalg.eigvalsh(matrix).min()
     if not np.allclose(matrix, matrix.T) or (least <= 0 if definite else least < -1e-12):
         raise InputError(f"{what} must be symmetric and positive {'definite' if definite else 'semidefinite'}.")

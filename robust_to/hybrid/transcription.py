@@ -80,7 +80,9 @@ class Transcription:
             for contact, width in zip(self.problem._contacts, half_widths, strict=True)
         ]
         passed = len(origin.offsets)
-        offsets = [(offset,) for offset in origin.offsets] + [self._range(event) for event in range(passed, len(self.widths))]
+        offsets = [(offset,) for offset in origin.offsets] + [
+            self._range(event) for event in range(passed, len(self.widths))
+        ]
         place = Place(passed, "replanned" if passed else "approach", tuple(offsets))
         self._root = self._grow(place, ca.MX(ca.DM(origin.state)), ca.MX(origin.time), guess, origin.time)
 
@@ -94,7 +96,9 @@ class Transcription:
         contact = self.problem._contacts[event]
         assert contact.widest is not None
         least, most = contact.widest.at_least, contact.widest.at_most
-        variable = self.pieces.variable(f"half-width of {contact.name}", 1, 1, least, lower=least, upper=most, scale=most)
+        variable = self.pieces.variable(
+            f"half-width of {contact.name}", 1, 1, least, lower=least, upper=most, scale=most
+        )
         self.pieces.program.minimize(-contact.widest.reward * variable)
         return variable
 
@@ -116,7 +120,7 @@ class Transcription:
         x = ca.horzcat(x0, pieces.states(place, arc.states[1:], at_goal=last))
         part = _Part(steps, x, pieces.connect(place, x, t, steps, arc.controls, steps))
         # A goal that is fixed was checked with the problem.
-        stop = -1 if last and problem._fixed.all() and not pieces.functions.timed[-1:] == [True] else None
+        stop = -1 if last and problem._fixed.all() and not any(pieces.functions.timed[-1:]) else None
         pieces.hold(place, stage.constraints, x[:, 1:stop], t[:, 1:stop], 1)
         self._keep_clear(place, x[:, 1 : None if last else -1], t[:, 1 : None if last else -1], after_impact=not done)
         if last:
@@ -149,7 +153,9 @@ class Transcription:
             x = ca.horzcat(x, pieces.states(between, fan.states[1:]))
             # Each node rules out the offsets above its level, and is reached only by the branches that are left.
             reached = ca.DM(np.arange(count - 1, 0, -1) / count if expected else np.ones(count - 1)).T
-            u = pieces.connect(between.knowing(event, levels[:-1], levels[-1]), x, t, steps, fan.controls, reached * steps)
+            u = pieces.connect(
+                between.knowing(event, levels[:-1], levels[-1]), x, t, steps, fan.controls, reached * steps
+            )
             constraints = self.problem._stages[event].constraints
             pieces.hold(between.knowing(event, levels[1:], levels[-1]), constraints, x[:, 1:], t[:, 1:], 1)
             part.steps, part.controls = ca.horzcat(part.steps, steps), ca.horzcat(part.controls, u)
@@ -159,7 +165,12 @@ class Transcription:
         after, z = pieces.contacts(here.knowing(event, levels), x, t, fan.states, np.full(count, clock), share)
 
         places = [
-            replace(place.knowing(event, levels[k]), stage=event + 1, name=f"{prefix}branch {k}", weight=place.weight * share)
+            replace(
+                place.knowing(event, levels[k]),
+                stage=event + 1,
+                name=f"{prefix}branch {k}",
+                weight=place.weight * share,
+            )
             for k in range(count)
         ]
         if layout.recovery_costs is not None:

@@ -102,7 +102,9 @@ def check_size(problem: HybridProblem, branches: int, rejoin_nodes: int | None) 
         own = nodes if rejoin_nodes is None or rejoin_nodes >= after.nodes else rejoin_nodes
         nodes += before.nodes + (branches - 1) * (own + 1)
     if nodes > MAX_NODES:
-        raise InputError(f"The plan would have {nodes:,} nodes; the limit is {MAX_NODES:,}. Use fewer branches or nodes.")
+        raise InputError(
+            f"The plan would have {nodes:,} nodes; the limit is {MAX_NODES:,}. Use fewer branches or nodes."
+        )
 
 
 def _coarser(stage: Stage) -> Stage:

@@ -94,7 +94,7 @@ class Batch:
                 if not self._running.any():
                     break
                 self._tick(tick * setup.period)
-        for trial in np.flatnonzero(self._running & self._contact_is_due(np.arange(count))):
+        for trial in np.flatnonzero(self._running & self._contact_is_due(np.arange(count))).tolist():
             self._end(trial, "no contact")
 
     def _tick(self, time: float) -> None:
@@ -111,7 +111,7 @@ class Batch:
                 whole[index] = part[0]
         self._states[trials] = step.states
 
-        finite = np.isfinite(step.states).all(axis=1)
+        finite: Array = np.asarray(np.isfinite(step.states).all(axis=1))
         if self._record and finite[0] and self._running[0]:
             self.log.append((time + setup.period, step.states[0], step.controls[0], self._passed[0]))
         for index in np.flatnonzero(step.failed.any(axis=1) | ~finite):
@@ -129,7 +129,9 @@ class Batch:
         step = plants[0].step(states, controls, time, period, worlds)
         for passed, plant in enumerate(plants):
             if plant is not plants[0] and (own := self._passed[trials] == passed).any():
-                for whole, part in zip(step, plant.step(states[own], controls[own], time, period, worlds[own]), strict=True):
+                for whole, part in zip(
+                    step, plant.step(states[own], controls[own], time, period, worlds[own]), strict=True
+                ):
                     whole[own] = part
         return step
 
@@ -138,7 +140,9 @@ class Batch:
         setup, end = self._setup, time + self._setup.period
 
         def advance(length: float) -> Step:
-            return setup.plants[self._passed[trial]].step(state[None], control[None], time, length, self._worlds[[trial]])
+            return setup.plants[self._passed[trial]].step(
+                state[None], control[None], time, length, self._worlds[[trial]]
+            )
 
         def crossing(event: int) -> float:
             # A guard that was just touched is zero here, give or take rounding: look a little later.
@@ -152,7 +156,7 @@ class Batch:
             crossed = np.flatnonzero((step.gaps[0] < -1e-12) & setup.watched[self._passed[trial]])
             if not crossed.size or not self._running[trial]:
                 return step
-            length, event = min((crossing(event), int(event)) for event in crossed)
+            length, event = min((crossing(event), event) for event in crossed.tolist())
             step, time = advance(length), time + length
             state = self._touch(trial, event, time, step)
 

@@ -53,7 +53,9 @@ class Plant:
     def step(self, states: Array, controls: Array, time: float, length: float, worlds: Array) -> Step:
         """Each argument has one row per copy. A row of `worlds` holds the offsets, then the parameters."""
         count, size = len(states), states.shape[1] + controls.shape[1]
-        inputs, outputs, _, evaluate = self._batch(count if count == 1 else -(-count // _BATCH_MULTIPLE) * _BATCH_MULTIPLE)
+        inputs, outputs, _, evaluate = self._batch(
+            count if count == 1 else -(-count // _BATCH_MULTIPLE) * _BATCH_MULTIPLE
+        )
         inputs[:count, : states.shape[1]] = states
         inputs[:count, states.shape[1] : size] = controls
         inputs[:count, size : size + 2] = time, length
@@ -65,7 +67,10 @@ class Plant:
     def _batch(self, count: int) -> tuple[Array, Array, Any, Any]:
         """Arrays that CasADi reads and writes in place. Converting them at each step would take most of the time."""
         if count not in self._batches:
-            inputs, outputs = np.zeros((count, self._function.numel_in(0))), np.zeros((count, self._function.numel_out(0)))
+            inputs, outputs = (
+                np.zeros((count, self._function.numel_in(0))),
+                np.zeros((count, self._function.numel_out(0))),
+            )
             buffer, evaluate = self._function.map(count).buffer()
             buffer.set_arg(0, inputs.reshape(-1).data)
             buffer.set_res(0, outputs.reshape(-1).data)

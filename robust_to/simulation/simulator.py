@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
+from functools import lru_cache
 from itertools import groupby
 
 import numpy as np
@@ -38,7 +39,7 @@ class Run:
         return self.failure == SUCCESS
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Simulator:
     """A closed loop, and the rules of success.
 
@@ -79,7 +80,8 @@ class Simulator:
                 on, where there are several events).
             sensed: Switch branch at each contact, in place of following the robust nominal trajectory.
         """
-        setup = Setup(self, solution)
+        checks.instance(solution, "solution", HybridSolution)
+        setup = prepared(self, solution)
         values = {name: checks.number(value, f"The value of {name!r}") for name, value in (world or {}).items()}
         batch = Batch(setup, worlds(solution.problem, values, 1), sensed=sensed, record=True)
         pieces = []
@@ -88,6 +90,12 @@ class Simulator:
             system = solution.problem._stages[passed].system
             pieces.append(system._trajectory(np.round(times, 12), states, controls))
         return Run(batch.causes[0], Trajectory._joined(pieces), batch.touches[0])
+
+
+@lru_cache(maxsize=1)
+def prepared(simulator: Simulator, solution: HybridSolution) -> Setup:
+    """Kept, since a sweep runs one solution many times."""
+    return Setup(simulator, solution)
 
 
 def offset_names(problem: HybridProblem) -> list[str]:

@@ -13,8 +13,8 @@ from robust_to.checks import Array
 from robust_to.hybrid.problem import HybridProblem
 from robust_to.hybrid.solution import HybridSolution
 from robust_to.metrics import Outcomes
-from robust_to.simulation.batch import Batch, Setup
-from robust_to.simulation.simulator import Simulator, offset_names, worlds
+from robust_to.simulation.batch import Batch
+from robust_to.simulation.simulator import Simulator, offset_names, prepared, worlds
 
 MAX_TRIALS = 1_000_000
 _BATCH = 500
@@ -72,9 +72,10 @@ class Trials:
         # The start is part of the seed, so that the cases of a comparison meet independent worlds.
         generator = np.random.default_rng([self.seed, *(np.round(problem.start, 6) + 0.0).view(np.uint64).tolist()])
         shares = generator.random((self.count, len(ranges))).T
-        return {name: low + share * (high - low) for share, (name, (low, high)) in zip(shares, ranges.items(), strict=True)}
+        return {
+            name: low + share * (high - low) for share, (name, (low, high)) in zip(shares, ranges.items(), strict=True)
+        }
 
 
 def _causes(simulator: Simulator, solution: HybridSolution, part: Array, modes: Sequence[bool]) -> list[list[str]]:
-    setup = Setup(simulator, solution)
-    return [Batch(setup, part, sensed=sensed).causes for sensed in modes]
+    return [Batch(prepared(simulator, solution), part, sensed=sensed).causes for sensed in modes]

@@ -1,0 +1,1 @@
+"""The built-in studies: one script each, written against the public interface alone."""

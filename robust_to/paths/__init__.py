@@ -1,0 +1,1 @@
+"""Geometric paths: splines through waypoints, and projection onto constraints."""

@@ -1,0 +1,142 @@
+"""A geometric path, without timing."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robust_to import checks
+from robust_to.checks import Array
+from robust_to.errors import InputError
+
+if TYPE_CHECKING:
+    from robust_to.models.robot import Robot
+
+_CORNER = 1e-9  # a change of tangent at a knot, relative to its length
+
+
+class Path:
+    """A curve `p(s)` of cubic pieces, given by its points and tangents `dp/ds` at the knots.
+
+    Args:
+        knots: The values of `s` where pieces meet, increasing.
+        points: One row per knot, and one column per joint.
+        tangents: One row per knot. For a path with corners, a pair (leaving, arriving) with one row per piece in each.
+            A timing comes to rest at every corner.
+        joint_names: By default the robot's `coordinate_names`, or else `joint1`, `joint2` and so on.
+        waypoints: The values of `s` whose times a timing should report; by default the knots.
+        stops: Knots at which a timing must come to rest although there is no corner, as where contacts change.
+        robot: The robot whose coordinates these are.
+
+    Attributes:
+        stops: The given ones and the corners.
+    """
+
+    def __init__(
+        self,
+        knots: ArrayLike,
+        points: ArrayLike,
+        tangents: ArrayLike,
+        *,
+        joint_names: Sequence[str] | None = None,
+        waypoints: ArrayLike | None = None,
+        stops: ArrayLike = (),
+        robot: Robot | None = None,
+    ) -> None:
+        self.knots, self.points = checks.array(knots, "knots"), checks.array(points, "points")
+        widths = np.diff(self.knots.ravel())
+        if self.knots.ndim != 1 or not self.knots.size or (widths <= 0).any():
+            raise InputError("knots must be a flat list of increasing numbers.")
+        if self.points.ndim != 2 or len(self.points) != len(self.knots) or not self.points.size:
+            raise InputError(f"points has shape {self.points.shape}, but needs ({len(self.knots)}, joints).")
+        given, pairs = checks.array(tangents, "tangents"), (2, len(widths), self.points.shape[1])
+        if given.shape not in (self.points.shape, pairs):
+            raise InputError(f"tangents has shape {given.shape}, but needs {self.points.shape} or {pairs}.")
+        self._leaving, self._arriving = given if given.ndim == 3 else (given[:-1], given[1:])
+        self.robot = robot
+        self.joint_names = joint_names_for(self.points.shape[1], joint_names, robot)
+        self.waypoints = self.knots if waypoints is None else self._within(waypoints, "waypoints")
+        self.stops = self._within(stops, "stops")
+        if self.stops.size and not np.isin(self.stops, self.knots).all():
+            raise InputError("Each of stops must be one of the knots.")
+        if given.ndim == 3:
+            change = np.linalg.norm(self._leaving[1:] - self._arriving[:-1], axis=1)
+            corners = change > _CORNER * np.linalg.norm(self._leaving[1:], axis=1)
+            self.stops = np.union1d(self.stops, self.knots[1:-1][corners])
+
+        # Piece k is points[k] + c₁ d + c₂ d² + c₃ d³, at the distance d from its first knot.
+        h = widths[:, None]
+        chord = np.diff(self.points, axis=0) / h
+        ahead, behind = chord - self._leaving, self._arriving - chord
+        self._coefficients = np.stack([self._leaving, (2 * ahead - behind) / h, (behind - ahead) / h**2], axis=1)
+
+    @classmethod
+    def joined(cls, paths: Sequence[Path]) -> Path:
+        """One path after another, with a stop between each two. A waypoint that two of them share counts once."""
+        first = paths[0]
+        knots, points, waypoints, stops = [first.knots], [first.points], [first.waypoints], [first.stops]
+        end, last = first.knots[-1], first.points[-1]
+        for index, path in enumerate(paths[1:], 1):
+            if path.joint_names != first.joint_names or not np.allclose(path.points[0], last, rtol=0, atol=1e-9):
+                raise InputError(f"Path {index} does not start where path {index - 1} ends, with the same joints.")
+            shared = path.waypoints[:1].tolist() == [path.knots[0]] and end in np.concatenate(waypoints)[-1:]
+            knots.append(path.knots[1:] - path.knots[0] + end)
+            points.append(path.points[1:])
+            waypoints.append(path.waypoints[int(shared) :] - path.knots[0] + end)
+            stops += [np.array([end]), path.stops - path.knots[0] + end]
+            end, last = path.knots[-1] - path.knots[0] + end, path.points[-1]
+        return cls(
+            np.concatenate(knots),
+            np.concatenate(points),
+            [np.concatenate([path._leaving for path in paths]), np.concatenate([path._arriving for path in paths])],
+            joint_names=first.joint_names,
+            waypoints=np.concatenate(waypoints),
+            stops=np.unique(np.concatenate(stops)),
+            robot=first.robot,
+        )
+
+    def __call__(self, s: ArrayLike, derivative: int = 0) -> Array:
+        """`p(s)`, `p′(s)` or `p″(s)`, with one row per value of `s`. At a knot, it is the later piece's."""
+        at = np.clip(checks.array(s, "s"), self.knots[0], self.knots[-1])
+        checks.integer(derivative, "derivative", 0, 2)
+        if len(self.knots) == 1:
+            return np.zeros((*at.shape, 1)) + (0 if derivative else 1) * self.points[0]
+        pieces = np.minimum(np.searchsorted(self.knots, at, side="right") - 1, len(self.knots) - 2)
+        return self._on_pieces(pieces, at - self.knots[pieces], derivative)
+
+    def _on_pieces(self, pieces: Any, distances: Array, derivative: int) -> Array:
+        """At `distances` from the first knots of `pieces`."""
+        c1, c2, c3 = np.moveaxis(self._coefficients[pieces], -2, 0)
+        d = distances[..., None]
+        if derivative == 0:
+            return self.points[pieces] + d * (c1 + d * (c2 + d * c3))
+        return c1 + d * (2 * c2 + 3 * d * c3) if derivative == 1 else 2 * c2 + 6 * d * c3
+
+    def _within(self, values: ArrayLike, what: str) -> Array:
+        result = checks.array(values, what).ravel()
+        if result.size and not self.knots[0] <= result.min() <= result.max() <= self.knots[-1]:
+            raise InputError(f"{what} must lie between the first knot and the last.")
+        return result
+
+    def __repr__(self) -> str:
+        return (
+            f"<Path of {len(self.joint_names)} joints: {len(self.knots) - 1} pieces, {len(self.waypoints)} waypoints>"
+        )
+
+
+def joint_names_for(count: int, given: Sequence[str] | None, robot: Robot | None) -> list[str]:
+    """The names of a path's columns."""
+    if robot is not None:
+        if count != len(robot.coordinate_names) or (given is not None and list(given) != robot.coordinate_names):
+            found = count if given is None else ", ".join(given)
+            raise InputError(f"The path's joints ({found}) are not the robot's: {', '.join(robot.coordinate_names)}.")
+        return robot.coordinate_names
+    names = (
+        [f"joint{index + 1}" for index in range(count)] if given is None else list(checks.names(given, "joint_names"))
+    )
+    if len(names) != count:
+        raise InputError(f"joint_names has {len(names)} names, but the path has {count} joints.")
+    return names

@@ -1,0 +1,95 @@
+"""A comparison's table, worded once for the terminal and the report."""
+
+from __future__ import annotations
+
+import io
+import shutil
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from robust_to.comparison import Comparison
+from robust_to.metrics import Metric, Outcomes
+
+
+@dataclass(frozen=True)
+class Cell:
+    value: str = "–"
+    interval: str = ""
+    cited: str = ""
+
+
+def metric_names(comparison: Comparison) -> list[str]:
+    return list(dict.fromkeys(name for row in comparison.rows for case in row.cases.values() for name in case.metrics))
+
+
+def heading(comparison: Comparison, metric: str) -> str:
+    unit = comparison._units.get(metric)
+    return metric.replace("_", " ") + (f" ({unit})" if unit else "")
+
+
+def cells(comparison: Comparison, metrics: Mapping[str, Metric], row: str = "") -> list[Cell]:
+    """One per metric of the comparison. With `row`, they hold the cited figures too."""
+    result = []
+    for name in metric_names(comparison):
+        value, cited = metrics.get(name), comparison._cited.get(row, {}).get(name)
+        if isinstance(value, Outcomes):
+            low, high = (100 * end for end in value.interval)
+            paper = "" if cited is None else f"paper: {100 * cited:.1f} %"
+            result.append(Cell(f"{100 * value.rate:.1f} %", f"{low:.1f} to {high:.1f}", paper))
+        else:
+            result.append(
+                Cell("–" if value is None else f"{value:.4g}", "", "" if cited is None else f"paper: {cited:g}")
+            )
+    return result
+
+
+def failures(comparison: Comparison) -> list[tuple[str, str, Outcomes]]:
+    """(row, metric, outcomes) for each set of trials in which some failed."""
+    return [
+        (row.name, heading(comparison, name), value)
+        for row in comparison.rows
+        for name, value in row.metrics.items()
+        if isinstance(value, Outcomes) and value.failures
+    ]
+
+
+def notes(comparison: Comparison) -> list[str]:
+    """What a reader needs to know of the table."""
+    result, cases = [], len(comparison.rows[0].cases)
+    counts = {len(v.causes) for row in comparison.rows for v in row.metrics.values() if isinstance(v, Outcomes)}
+    if cases > 1:
+        result.append(f"Figures are means over {cases} cases; times are sums.")
+    if counts:
+        result.append(f"Rates are of {' or '.join(f'{n:,}' for n in sorted(counts))} trials, with 95 % intervals.")
+    if comparison._cited:
+        result.append(f"Figures marked “paper” are not measured here. They are from {comparison._source}.")
+    return result
+
+
+def text(comparison: Comparison) -> str:
+    """The table, the notes and the reasons of failure, as plain text."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    table.add_column("formulation", overflow="fold")
+    for title in (*(heading(comparison, name) for name in metric_names(comparison)), "solve time (s)"):
+        table.add_column(Text(title), justify="right", overflow="fold")
+    for row in comparison.rows:
+        values = [
+            "\n".join(filter(None, (cell.value, cell.interval and f"({cell.interval})", cell.cited)))
+            for cell in cells(comparison, row.metrics, row.name)
+        ]
+        table.add_row(*map(Text, (row.name, *values, f"{row.seconds:.2f}")))
+    stream = io.StringIO()
+    Console(
+        file=stream, width=shutil.get_terminal_size((120, 24)).columns, force_jupyter=False, color_system=None
+    ).print(table)
+    lines = [line.rstrip() for line in stream.getvalue().splitlines()] + ["", *notes(comparison)]
+    for name, metric, outcomes in failures(comparison):
+        causes = ", ".join(f"{count} {cause}" for cause, count in outcomes.failures.items())
+        lines.append(f"Failed trials of {name}, {metric}: {causes}.")
+    lines += [f"{row.name} has no solution. {row.error}" for row in comparison.rows if row.error]
+    return "\n".join(lines).rstrip()

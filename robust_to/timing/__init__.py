@@ -1,0 +1,1 @@
+"""Time scaling: the fastest way along a path, under limits."""

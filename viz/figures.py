@@ -1,0 +1,146 @@
+"""The plots that a report makes by itself, from what its comparison holds."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from robust_to import summary
+from robust_to.comparison import Comparison, Row
+from robust_to.hybrid.solution import HybridSolution
+from robust_to.metrics import Outcomes
+from robust_to.trajectory import Trajectory
+
+STYLE: dict[Any, Any] = {
+    "text.parse_math": False,  # Users' names are text, even with a $ in them.
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.titleweight": "bold",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+}
+
+_INK, _SUCCESS = "#1b2430", "#b9d8c2"
+_CAUSES = ("#d1495b", "#30638e", "#e08e0b", "#7b4b94", "#5c5c5c", "#00798c")
+_MAX_COLUMNS, _MAX_JOINTS, _MAX_POINTS = 6, 3, 2000
+
+
+def automatic(comparison: Comparison) -> Iterator[tuple[Figure, str]]:
+    """Figures with their captions."""
+    rows = [row for row in comparison.rows if row.converged]
+    for start in range(0, len(rows), _MAX_COLUMNS):
+        some = rows[start : start + _MAX_COLUMNS]
+        yield _motions(some)
+        sampled = [
+            name
+            for name in summary.metric_names(comparison)
+            if all(isinstance(value := row.metrics.get(name), Outcomes) and value.samples for row in some)
+        ]
+        if sampled:
+            yield _success_map(comparison, some, sampled)
+
+
+def _grid(rows: int, columns: int, height: float) -> tuple[Figure, np.ndarray]:
+    figure = Figure(figsize=(11, height * rows + 0.8), layout="constrained")
+    return figure, figure.subplots(rows, columns, sharex=True, sharey="row", squeeze=False)
+
+
+def _motions(rows: Sequence[Row]) -> tuple[Figure, str]:
+    """Position and velocity of the joints that move most, with every branch of the first contact."""
+    case = next(iter(rows[0].cases))
+    references = [row.cases[case].trajectory for row in rows]
+    names = references[0].joint_names
+    joints = sorted(np.argsort(-np.ptp(references[0].position, axis=0), kind="stable")[:_MAX_JOINTS])
+    series = [(quantity, joint) for quantity in ("position", "velocity") for joint in joints]
+    figure, axes = _grid(len(series), len(rows), 1.45)
+    last_contact = 0.0
+    for column, row, reference in zip(axes.T, rows, references, strict=True):
+        solution, count = row.solution, len(row.solution.offsets) if isinstance(row.solution, HybridSolution) else 0
+        for index in range(count):
+            color, time = (
+                colormaps["coolwarm"](index / (count - 1) if count > 1 else 0.5),
+                solution.contact_times(index)[0],
+            )
+            last_contact = max(last_contact, solution.contact_times(index)[-1])
+            _draw(column, series, solution.branch(index), time, color=color, linewidth=1.3)
+        _draw(column, series, reference, None, color=_INK, linewidth=1.1)
+        column[0].set_title(row.name)
+        column[-1].set_xlabel("time (s)")
+    for ax, (quantity, joint) in zip(axes[:, 0], series, strict=True):
+        ax.set_ylabel(f"{names[joint]}\n{quantity}")
+    figure.align_ylabels()
+    caption = f"The plans{f' for {case}' if case else ''}, in SI units"
+    caption += f", for the {len(joints)} joints that move most." if len(joints) < len(names) else "."
+    if last_contact:
+        axes[0, 0].set_xlim(0, min(4 * last_contact, max(reference.duration for reference in references)))
+        styles = (
+            ("followed blind", _INK),
+            ("earliest contact", colormaps["coolwarm"](0.0)),
+            ("latest contact", colormaps["coolwarm"](1.0)),
+        )
+        figure.legend(
+            handles=[Line2D([], [], color=c, label=text) for text, c in styles], loc="outside upper center", ncols=3
+        )
+        caption += " Each dot is a possible contact, and each coloured line the branch that follows it."
+    return figure, caption
+
+
+def _draw(
+    axes: Sequence[Axes],
+    series: Sequence[tuple[str, int]],
+    motion: Trajectory,
+    dot: float | None,
+    *,
+    color: object,
+    linewidth: float,
+) -> None:
+    for ax, (quantity, joint) in zip(axes, series, strict=True):
+        values = getattr(motion, quantity)[:, joint]
+        ax.plot(motion.times, values, color=color, linewidth=linewidth)
+        if dot is not None:
+            knot = np.searchsorted(motion.times, dot - 1e-9)
+            ax.plot(
+                dot, values[knot], "o", color=color, markersize=3.5, markeredgecolor=_INK, markeredgewidth=0.4, zorder=3
+            )
+
+
+def _success_map(comparison: Comparison, rows: Sequence[Row], metrics: Sequence[str]) -> tuple[Figure, str]:
+    """Each trial at its first two random values, coloured by how it ended."""
+    figure, axes = _grid(len(metrics), len(rows), 2.1)
+    colors = {"": _SUCCESS}
+    for line, metric in zip(axes, metrics, strict=True):
+        for ax, row in zip(line, rows, strict=True):
+            outcomes = row.metrics[metric]
+            assert isinstance(outcomes, Outcomes)
+            shown = slice(None, None, -(-len(outcomes.causes) // _MAX_POINTS))
+            (x_name, x), (y_name, y), *_ = *outcomes.samples.items(), ("trial", np.arange(len(outcomes.causes)))
+            causes = np.array(outcomes.causes)[shown]
+            for cause in ("", *outcomes.failures):
+                color = colors.setdefault(cause, _CAUSES[(len(colors) - 1) % len(_CAUSES)])
+                ax.scatter(
+                    x[shown][causes == cause],
+                    y[shown][causes == cause],
+                    s=9,
+                    color=color,
+                    linewidths=0,
+                    marker="X" if cause else "o",
+                    rasterized=True,
+                )
+            ax.set_title(f"{row.name}\n{summary.heading(comparison, metric)}: {100 * outcomes.rate:.1f} %", fontsize=9)
+        line[0].set_ylabel(summary.heading(comparison, y_name))
+    for ax in axes[-1]:
+        ax.set_xlabel(summary.heading(comparison, x_name))
+    handles = [
+        Line2D([], [], color=color, marker="X" if cause else "o", linestyle="", label=cause or "success")
+        for cause, color in colors.items()
+    ]
+    figure.legend(handles=handles, loc="outside upper center", ncols=min(len(handles), 6))
+    pooled = ", for all cases together" if len(rows[0].cases) > 1 else ""
+    return figure, f"How the trials ended{pooled}. Every formulation meets the same trials."

@@ -1,0 +1,159 @@
+"""An animation as plain numbers: per formulation, meshes with a pose at each time."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import casadi as ca
+import numpy as np
+import pinocchio as pin
+from matplotlib.colors import is_color_like, to_rgb
+from numpy.typing import ArrayLike
+from scipy.spatial.transform import Rotation
+
+from robust_to import checks
+from robust_to.checks import Array
+from robust_to.errors import InputError
+from robust_to.models import callbacks
+from robust_to.models.coordinates import configuration
+from robust_to.models.robot import Robot
+from robust_to.simulation.simulator import Run
+from robust_to.trajectory import Trajectory
+from robust_to.viz.meshes import Mesh
+from robust_to.viz.shapes import Point, Shape
+from robust_to.viz.visuals import Visual, visuals
+
+if TYPE_CHECKING:
+    from robust_to.comparison import Comparison
+
+MAX_PANELS = 12  # Browsers allow a page about 16 WebGL contexts.
+_RATE, _MAX_FRAMES = 200, 1500
+
+
+@dataclass(frozen=True)
+class Item:
+    """A mesh with one row per time in `positions`, `rotations` and `scales`."""
+
+    mesh: Mesh
+    rgba: tuple[float, ...]
+    positions: Array
+    rotations: Rotation
+    scales: Array
+
+    def corners(self) -> Array:
+        """Points that bound it over all times."""
+        return np.vstack([self.rotations.apply(corner * self.scales) + self.positions for corner in self.mesh.corners])
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One formulation's motion. `outcome` is what became of a simulated run, at `times[-1]`."""
+
+    title: str
+    times: Array
+    items: list[Item]
+    outcome: str = ""
+    failed: bool = False
+
+
+@dataclass(frozen=True)
+class Scene:
+    panels: list[Panel]
+    caption: str
+    view_from: Array
+
+    @classmethod
+    def of(
+        cls,
+        comparison: Comparison,
+        shapes: Sequence[Shape] = (),
+        motions: Mapping[str, Trajectory | Run] | None = None,
+        caption: str = "",
+        view_from: ArrayLike = (0.3, -1.0, 0.3),
+    ) -> Scene:
+        """A panel for each row that converged and has something to draw."""
+        checks.instance(shapes, "shapes", list, tuple)
+        chosen = {comparison[name].name: motion for name, motion in (motions or {}).items()}
+        direction = checks.vector(view_from, "view_from", "xyz")
+        checks.number(np.linalg.norm(direction), "The length of view_from", positive=True)
+        panels: list[Panel] = []
+        unreadable: list[str] = []
+        for row in [row for row in comparison.rows if row.converged][:MAX_PANELS]:
+            case_name, case = next(iter(row.cases.items()))
+            robot = getattr(case.solution, "robot", None)
+            parts, unreadable = ([], unreadable) if robot is None else visuals(robot)
+            if parts or shapes:
+                panels.append(_panel(row.name, chosen.get(row.name, case.trajectory), robot, parts, shapes))
+            if not caption and not chosen:
+                caption = f"Each formulation's planned trajectory{f', for {case_name}' if case_name else ''}."
+        if unreadable:
+            caption += f" Sticks stand in for links whose shapes could not be read: {', '.join(unreadable)}."
+        return cls(panels, caption, direction / np.linalg.norm(direction))
+
+
+def _panel(
+    title: str, motion: Trajectory | Run, robot: Robot | None, parts: Sequence[Visual], shapes: Sequence[Shape]
+) -> Panel:
+    checks.instance(motion, f"The motion of {title!r}", Trajectory, Run)
+    mover = _Mover(motion.trajectory if isinstance(motion, Run) else motion, robot)
+    items = [mover.visual(part) for part in parts] + [mover.shape(shape) for shape in shapes]
+    times = mover.times - mover.times[0]
+    if isinstance(motion, Run):
+        return Panel(title, times, items, motion.failure or "success", not motion.success)
+    return Panel(title, times, items)
+
+
+class _Mover:
+    """Places things along one trajectory."""
+
+    def __init__(self, trajectory: Trajectory, robot: Robot | None) -> None:
+        count = int(np.clip(trajectory.duration * _RATE, 2, _MAX_FRAMES))
+        self.times = np.linspace(trajectory.times[0], trajectory.times[-1], count)
+        self._sample, self._robot = trajectory.sample(self.times), robot
+        position, v = (ca.SX.sym(name, len(trajectory.joint_names)) for name in "qv")
+        self._inputs = [position, v, ca.SX.sym("t")]
+        if robot is not None and trajectory.joint_names != robot.coordinate_names:
+            raise InputError(
+                f"The motion's joints {trajectory.joint_names} are not the robot's, {robot.coordinate_names}."
+            )
+        q = position if robot is None else configuration(robot.model, position)
+        self._quantities = {"q": q, "v": v, "t": self._inputs[2]}
+        if robot is not None:
+            data, poses = robot.model.createData(), []
+            for row in self._along(q):
+                pin.framesForwardKinematics(robot.model, data, row)
+                poses.append([pose.homogeneous for pose in data.oMf])
+            self._frames = np.array(poses)
+
+    def visual(self, visual: Visual) -> Item:
+        poses = self._frames[:, visual.frame] @ visual.placement.homogeneous
+        scales = np.tile(visual.scale, (len(poses), 1))
+        return Item(visual.mesh, visual.rgba, poses[:, :3, 3], Rotation.from_matrix(poses[:, :3, :3]), scales)
+
+    def shape(self, shape: Shape) -> Item:
+        checks.instance(shape, "Each of shapes", Shape)
+        if not is_color_like(shape.color):
+            raise InputError(f"Unknown colour {shape.color!r}. Use a name such as 'orange', or '#rrggbb'.")
+        rgba = (*to_rgb(shape.color), checks.number(shape.opacity, "opacity", least=0, most=1))
+        mesh, positions, rotations, scales = shape._place(self._locate)
+        poses = np.tile(np.eye(4), (len(self.times), 1, 1))
+        if shape.frame is not None:
+            if self._robot is None:
+                raise InputError(f"A shape is in the frame {shape.frame!r}, but the system is not a robot.")
+            poses = self._frames[:, self._robot.frame_id(shape.frame)]
+        turn = Rotation.from_matrix(poses[:, :3, :3])
+        scales = np.broadcast_to(scales, positions.shape)
+        return Item(mesh, rgba, turn.apply(positions) + poses[:, :3, 3], turn * rotations, scales)
+
+    def _locate(self, point: Point) -> Array:
+        if not callable(point):
+            return np.tile(checks.vector(point, "A shape's point", "xyz"), (len(self.times), 1))
+        return checks.array(
+            self._along(callbacks.evaluate(point, "A shape's point", self._quantities, 3)), "A shape's point"
+        )
+
+    def _along(self, expression: ca.SX) -> Array:
+        function = ca.Function("along", self._inputs, [expression]).map(len(self.times))
+        return function(self._sample.position.T, self._sample.velocity.T, self.times[None]).full().T.copy()
