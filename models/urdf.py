@@ -42,7 +42,7 @@ class Urdf:
         if root.tag.rpartition("}")[2] != "robot":
             raise InputError(f"{path} is not a URDF: its top element is <{root.tag}>, not <robot>.")
         for element in root.iter():
-            if "xacro" in element.tag and root.find("link") is None:
+            if "xacro" in element.tag:
                 raise InputError(f"{path} is a xacro file. Expand it to a URDF first.")
             element.tag = element.tag.rpartition("}")[2]
         return cls(path.resolve(), root)

@@ -73,18 +73,25 @@ class _Branching(_Formulation):
 
 @dataclass(frozen=True)
 class Tree(_Branching):
-    """Give each possible contact its own way to the goal, at the least expected cost. The best, and the slowest.
+    """Give each possible contact its own way to the goal. It has the least cost, and is the slowest to solve.
 
     Args:
         branches: How many contacts, spread evenly over the uncertainty.
+        branch_cost: "expected" weighs each branch by its probability; "sum" counts each in full.
         name, solver_options: As in `Nominal`.
     """
 
     _: KW_ONLY
+    branch_cost: str = "expected"
     name: str = "tree"
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.choice(self.branch_cost, "branch_cost", ("expected", "sum"))
+
     def _plan(self, solves: WarmStart) -> Plan:
-        return solves.robust(Layout(self.branches), Origin(solves.problem.start), self._sketch(solves))
+        layout = Layout(self.branches, branch_cost=self.branch_cost)
+        return solves.robust(layout, Origin(solves.problem.start), self._sketch(solves))
 
 
 @dataclass(frozen=True)

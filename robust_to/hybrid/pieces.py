@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import product
 from typing import Any
 
@@ -159,6 +159,11 @@ class Pieces:
                 program.constrain_nodes(
                     "effort limits", system._effort, end, u, lower=lower, upper=upper, labels=labels
                 )
+            # Each joint moves on a parabola, which stays within its ends and this point, its Bézier handle.
+            lower, upper = system._state_bounds[:, : u.size1()]
+            program.constrain_nodes(
+                "position limits", _handle(u.size1()), before, steps, lower=lower, upper=upper, labels=labels
+            )
         self.hold(place, stage.constraints, before, times, 0, u)
         cost = self.functions.weighted_costs[place.stage]
         program.minimize_nodes(cost, before, u, times, place.middle, problem._values, place.weight * weights)
@@ -208,6 +213,12 @@ class Pieces:
     def _constrain(self, rule: Conditions, arguments: Sequence[Any], labels: Sequence[str]) -> None:
         lower, upper = rule.lower[:, None], rule.upper[:, None]
         self.program.constrain_nodes(rule.name, rule.function, *arguments, lower=lower, upper=upper, labels=labels)
+
+
+@cache
+def _handle(joints: int) -> ca.Function:
+    x, step = ca.SX.sym("x", 2 * joints), ca.SX.sym("step")
+    return ca.Function("handle", [x, step], [x[:joints] + step / 2 * x[joints:]])
 
 
 def _columns(function: ca.Function) -> Array:

@@ -94,11 +94,10 @@ class Program:
 
     def subject_to(self, name: str, constraint: ca.MX) -> None:
         """Add a comparison, such as `x[0, :] <= 1`, to the group `name`. Its columns count as nodes."""
-        try:
-            parts = self._opti.advanced.canon_expr(constraint)
-            lower, upper = (ca.evalf(bound).full().ravel(order="F") for bound in (parts.lb, parts.ub))
-        except (RuntimeError, NotImplementedError, TypeError):
-            raise InputError(f"Constraint {name!r} must compare the variables with <=, >= or ==.") from None
+        if not isinstance(constraint, ca.MX) or constraint.op() not in (ca.OP_LE, ca.OP_LT, ca.OP_EQ):
+            raise InputError(f"Constraint {name!r} must compare the variables with <=, >= or ==.")
+        parts = self._opti.advanced.canon_expr(_entrywise(constraint))
+        lower, upper = (ca.evalf(bound).full().ravel(order="F") for bound in (parts.lb, parts.ub))
         values = ca.densify(ca.vec(parts.canon))
         nodes = constraint.size2() if values.numel() == constraint.numel() else 1
         low, high = (np.broadcast_to(bound, values.numel()).reshape(nodes, -1) for bound in (lower, upper))
@@ -171,6 +170,13 @@ class Program:
             violated = diagnosis.violations(groups, constraints.full().ravel())
             raise diagnosis.failure(outcome.status, outcome.iterations, violated, values)
         return ProgramSolution(float(cost), values, outcome.iterations, built - began, solved - built, x, outcome.x)
+
+
+def _entrywise(expression: ca.MX) -> ca.MX:
+    """A chain of comparisons between vectors. Opti would read one between matrices as semidefiniteness."""
+    if expression.op() in (ca.OP_LE, ca.OP_LT):
+        return _entrywise(expression.dep(0)) <= _entrywise(expression.dep(1))
+    return expression if expression.op() == ca.OP_EQ else ca.vec(expression)
 
 
 def _per_node(value: ArrayLike, what: str, shape: tuple[int, ...], *, finite: bool = True) -> Array:

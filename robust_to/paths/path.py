@@ -55,7 +55,8 @@ class Path:
         given, pairs = checks.array(tangents, "tangents"), (2, len(widths), self.points.shape[1])
         if given.shape not in (self.points.shape, pairs):
             raise InputError(f"tangents has shape {given.shape}, but needs {self.points.shape} or {pairs}.")
-        self._leaving, self._arriving = given if given.ndim == 3 else (given[:-1], given[1:])
+        self._leaving: Array = given[0] if given.ndim == 3 else given[:-1]
+        self._arriving: Array = given[1] if given.ndim == 3 else given[1:]
         self.robot = robot
         self.joint_names = joint_names_for(self.points.shape[1], joint_names, robot)
         self.waypoints = self.knots if waypoints is None else self._within(waypoints, "waypoints")

@@ -67,7 +67,7 @@ class Batch:
 
     Attributes:
         causes: Per trial, why it failed, or `SUCCESS`.
-        log: The first trial's times, states, controls and phases, if `record`.
+        log: The first trial's times, states, commands and phases, if `record`.
     """
 
     def __init__(self, setup: Setup, worlds: Array, *, sensed: bool, record: bool = False) -> None:
@@ -104,7 +104,7 @@ class Batch:
         self._row[trials] = np.minimum(rows + 1, self._last_row[trials])
         step = self._step(trials, states, controls, time)
         if self._record:
-            self.log.append((time, states[0], step.controls[0].copy(), passed[0]))
+            self.log.append((time, states[0], controls[0], passed[0]))
         for index in np.flatnonzero(((step.gaps < 0) & setup.watched[passed]).any(axis=1)):
             own = self._through_contacts(trials[index], states[index], controls[index], time)
             for whole, part in zip(step, own, strict=True):
@@ -113,7 +113,7 @@ class Batch:
 
         finite: Array = np.asarray(np.isfinite(step.states).all(axis=1))
         if self._record and finite[0] and self._running[0]:
-            self.log.append((time + setup.period, step.states[0], step.controls[0], self._passed[0]))
+            self.log.append((time + setup.period, step.states[0], controls[0], self._passed[0]))
         for index in np.flatnonzero(step.failed.any(axis=1) | ~finite):
             self._end(trials[index], setup.failures[step.failed[index].argmax()] if finite[index] else "diverged")
         ended = trials[self._row[trials] == self._last_row[trials]]
@@ -158,15 +158,15 @@ class Batch:
                 return step
             length, event = min((crossing(event), event) for event in crossed.tolist())
             step, time = advance(length), time + length
-            state = self._touch(trial, event, time, step)
+            state = self._touch(trial, event, time, step.states[0], control)
 
-    def _touch(self, trial: int, event: int, time: float, step: Step) -> Array:
-        """Apply a contact at the end of `step`, and return the state after it."""
-        setup, before = self._setup, step.states[0]
+    def _touch(self, trial: int, event: int, time: float, before: Array, control: Array) -> Array:
+        """Apply a contact, and return the state after it."""
+        setup = self._setup
         offsets, parameters = np.split(self._worlds[trial], [setup.problem._events])
         after = impacts.state_after(setup.problem._contacts[event], before, time, offsets, parameters)
         if self._record:
-            self.log.append((time, before, step.controls[0], self._passed[trial]))
+            self.log.append((time, before, control, self._passed[trial]))
         if not np.isfinite(after).all():
             self._end(trial, "reset has no solution")
             return before
@@ -175,7 +175,7 @@ class Batch:
             self._passed[trial] += 1
             self._sense(trial, time)
         if self._record:
-            self.log.append((time, after, step.controls[0], self._passed[trial]))
+            self.log.append((time, after, control, self._passed[trial]))
         failed = setup.contact_check(before, after, [], time, offsets, parameters).full().ravel()
         if failed.any():
             self._end(trial, setup.contact_failures[failed.argmax()])

@@ -20,16 +20,19 @@ _BATCH_MULTIPLE = 8
 
 
 class Step(NamedTuple):
-    """After a step, one row per copy: the state, the control that took effect, each guard's gap, each failure."""
+    """After a step, one row per copy: the state, each guard's gap, each failure."""
 
     states: Array
-    controls: Array
     gaps: Array
     failed: Array
 
 
 class Plant:
-    """One phase's system, for steps of at most `period` seconds."""
+    """One phase's system, for steps of at most `period` seconds.
+
+    Attributes:
+        applied: (x, command) → the control that takes effect.
+    """
 
     def __init__(self, problem: HybridProblem, system: System, failures: Mapping[str, Callback], period: float) -> None:
         scope, length = problem._scope(system), ca.SX.sym("length")
@@ -37,13 +40,14 @@ class Plant:
         x, parts = scope.x, math.ceil(period / _MAX_STEP - 1e-9)
         for _ in range(parts):
             x = _three_eighths(system, x, command, length / parts)
-        applied, later = _saturated(system, scope.x, command), scope.t + length
+        applied, later = _saturated(system, x, command), scope.t + length
+        self.applied = ca.Function("applied", [scope.x, scope.u], [_saturated(system, scope.x, command)])
         gaps = [
             contact.guard(x, 0, later, 0, scope.p) - scope.offset[index]
             for index, contact in enumerate(problem._contacts)
         ]
         failed = scope.at_node(any_of(failures, scope.of_node))(x, applied, later, scope.offset, scope.p)
-        outputs = [x, applied, ca.vertcat(ca.SX(0, 1), *gaps), failed]
+        outputs = [x, ca.vertcat(ca.SX(0, 1), *gaps), failed]
         inputs = ca.vertcat(scope.x, scope.u, scope.t, length, scope.offset, scope.p)
         self._function = ca.Function("step", [inputs], [ca.densify(ca.vertcat(*outputs))], {"cse": True})
         ends = np.cumsum([0, *(output.numel() for output in outputs)])

@@ -86,7 +86,8 @@ class Simulator:
         batch = Batch(setup, worlds(solution.problem, values, 1), sensed=sensed, record=True)
         pieces = []
         for passed, entries in groupby(batch.log, key=lambda entry: entry[3]):
-            times, states, controls, _ = (np.array(column) for column in zip(*entries, strict=True))
+            times, states, commands, _ = (np.array(column) for column in zip(*entries, strict=True))
+            controls = setup.plants[passed].applied(states.T, commands.T).full().T
             system = solution.problem._stages[passed].system
             pieces.append(system._trajectory(np.round(times, 12), states, controls))
         return Run(batch.causes[0], Trajectory._joined(pieces), batch.touches[0])
