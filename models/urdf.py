@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
+from urllib.parse import unquote
 from xml.etree import ElementTree
 
 import pinocchio as pin
@@ -46,6 +47,14 @@ class Urdf:
                 raise InputError(f"{path} is a xacro file. Expand it to a URDF first.")
             element.tag = element.tag.rpartition("}")[2]
         return cls(path.resolve(), root)
+
+    def mesh_path(self, name: str) -> Path | None:
+        """A package is a folder beside the URDF or above it, under its own name or another."""
+        scheme, _, rest = unquote(name).replace("\\", "/").rpartition("://")
+        candidates = [self.path.parent / rest]
+        if scheme == "package":
+            candidates = [folder / tail for tail in (rest, rest.partition("/")[2]) for folder in self.path.parents]
+        return next((path for path in candidates if path.is_file()), None)
 
     def build(self, floating: bool) -> pin.Model:
         """The model. Whatever the parser cannot read of the joints and inertias is an error, never a default."""

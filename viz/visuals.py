@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
-from urllib.parse import unquote
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -13,6 +11,7 @@ import pinocchio as pin
 
 from robust_to.checks import Array
 from robust_to.models.robot import Robot
+from robust_to.models.urdf import Urdf
 from robust_to.viz import meshes
 from robust_to.viz.meshes import Mesh
 
@@ -39,7 +38,7 @@ def visuals(robot: Robot) -> tuple[list[Visual], list[str]]:
         for link in (link for link in root.findall("link") if link.get("name") in known):
             for element in link.findall("visual") or link.findall("collision"):
                 try:
-                    found.append(_visual(element, robot.frame_id(link.attrib["name"]), robot._urdf.path, palette))
+                    found.append(_visual(element, robot.frame_id(link.attrib["name"]), robot._urdf, palette))
                 except (ValueError, KeyError, IndexError):
                     unreadable.append(link.attrib["name"])
     if unreadable or not found:
@@ -47,7 +46,7 @@ def visuals(robot: Robot) -> tuple[list[Visual], list[str]]:
     return found, list(dict.fromkeys(unreadable))
 
 
-def _visual(element: Element, frame: int, urdf: Path, palette: dict[str | None, Element]) -> Visual:
+def _visual(element: Element, frame: int, urdf: Urdf, palette: dict[str | None, Element]) -> Visual:
     origin, material = element.find("origin"), element.find("material")
     placement = pin.SE3(pin.rpy.rpyToMatrix(_numbers(origin, "rpy", (0, 0, 0))), _numbers(origin, "xyz", (0, 0, 0)))
     color = None if material is None else next(material.iter("color"), palette.get(material.get("name")))
@@ -58,7 +57,7 @@ def _visual(element: Element, frame: int, urdf: Path, palette: dict[str | None, 
         mesh, scale = meshes.SPHERE, np.full(3, float(shape.attrib["radius"]))
     elif shape.tag in ("cylinder", "capsule"):
         mesh, scale = meshes.CYLINDER, np.array([shape.attrib[key] for key in ("radius", "radius", "length")], float)
-    elif path := _mesh_path(shape.attrib["filename"], urdf):
+    elif path := urdf.mesh_path(shape.attrib["filename"]):
         mesh, scale = meshes.load(path), _numbers(shape, "scale", (1, 1, 1))
     if mesh is None:
         raise ValueError("no mesh")
@@ -68,15 +67,6 @@ def _visual(element: Element, frame: int, urdf: Path, palette: dict[str | None, 
 def _numbers(element: Element | None, name: str, default: tuple[float, ...]) -> Array:
     text = None if element is None else element.get(name)
     return np.broadcast_to(np.array(text.split() if text else default, dtype=float), len(default)).copy()
-
-
-def _mesh_path(name: str, urdf: Path) -> Path | None:
-    """A package is a folder beside the URDF or above it, under its own name or another."""
-    scheme, _, rest = unquote(name).replace("\\", "/").rpartition("://")
-    candidates = [urdf.parent / rest]
-    if scheme == "package":
-        candidates = [folder / tail for tail in (rest, rest.partition("/")[2]) for folder in urdf.parents]
-    return next((path for path in candidates if path.is_file()), None)
 
 
 def _sticks(model: pin.Model) -> Iterator[Visual]:
