@@ -30,11 +30,10 @@ from .paths.path import Path as Path
 from .paths.projection import ContactPhase as ContactPhase
 from .paths.projection import constrained_path as constrained_path
 from .paths.projection import multi_contact_path as multi_contact_path
-from .simulation.simulator import Simulator as Simulator
-from .simulation.trials import Trials as Trials
-from .trajectory import Trajectory as Trajectory
 from .paths.spline import spline as spline
 from .paths.waypoint_files import load_waypoints as load_waypoints
+from .simulation.simulator import Simulator as Simulator
+from .simulation.trials import Trials as Trials
 from .timing.formulations import Optimal as Optimal
 from .timing.formulations import Triangular as Triangular
 from .timing.formulations import retime as retime
@@ -46,3 +45,4 @@ from .timing.limit import Limit as Limit
 from .timing.limit import PathBounds as PathBounds
 from .timing.problem import TimingProblem as TimingProblem
 from .timing.timed import TimedPath as TimedPath
+from .trajectory import Trajectory as Trajectory

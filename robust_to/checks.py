@@ -19,7 +19,7 @@ def array(value: Any, what: str, *, finite: bool = True) -> Array:
     """A float copy of `value` that holds no NaN, and no infinity if `finite`."""
     try:
         result = np.array(value, dtype=float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"{what} must be numbers in a regular array, not {value!r:.80}.") from None
     bad = ~np.isfinite(result) if finite else np.isnan(result)
     if bad.any():
@@ -30,9 +30,9 @@ def array(value: Any, what: str, *, finite: bool = True) -> Array:
     return result
 
 
-def vector(value: Any, what: str, labels: Sequence[str], *, broadcast: bool = False) -> Array:
-    """One finite number per label. With `broadcast`, a single number stands for all."""
-    result = array(value, what)
+def vector(value: Any, what: str, labels: Sequence[str], *, broadcast: bool = False, finite: bool = True) -> Array:
+    """One number per label. With `broadcast`, a single number stands for all."""
+    result = array(value, what, finite=finite)
     if broadcast and result.ndim == 0:
         return np.full(len(labels), float(result))
     if result.size != len(labels) or result.squeeze().ndim > 1:

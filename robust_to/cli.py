@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import sys
 import traceback
+import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -64,7 +65,61 @@ def run(
         raise typer.Exit(UNSOLVED)
 
 
+@app.command()
+def retime(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Waypoints: CSV, TSV, text, JSON, NPY or ROS YAML.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The trajectory to write: .csv or .npz.")],
+    robot: Annotated[
+        str | None, typer.Option(metavar="R", help="A built-in name or a URDF, for joint names and limits.")
+    ] = None,
+    velocity: Annotated[str | None, typer.Option(metavar="V", help="One limit, or one per joint: 1,1,2.")] = None,
+    acceleration: Annotated[str | None, typer.Option(metavar="A", help="One limit, or one per joint.")] = None,
+    rate: Annotated[float, typer.Option(metavar="HZ", help="Samples a second.")] = 1000.0,
+    degrees: Annotated[
+        bool, typer.Option("--degrees", help="FILE, the limits and --smoothing are in degrees. The output is not.")
+    ] = False,
+    lock: Annotated[str, typer.Option(metavar="JOINTS", help="Joints of the robot to leave out: a,b.")] = "",
+    smoothing: Annotated[float, typer.Option(metavar="D", min=0, help="How far to pass from noisy waypoints.")] = 0.0,
+    unwrap: Annotated[bool, typer.Option("--unwrap", help="Take the short way round in continuous joints.")] = False,
+    duration: Annotated[float | None, typer.Option(metavar="S", help="Take this long, in place of the least.")] = None,
+    grid: Annotated[int | None, typer.Option(metavar="N", help="The number of cells.")] = None,
+) -> None:
+    """Find the fastest trajectory through waypoints that keeps the limits at every instant."""
+    import robust_to as rt
+    from robust_to import checks, trajectory_files
+
+    trajectory_files.check_target(out)
+    checks.number(rate, "--rate", positive=True)
+    if out.exists() and file.exists() and out.samefile(file):
+        raise InputError(f"--out would replace the waypoints in {file}. Choose another file.")
+    if lock and robot is None:
+        raise InputError("--lock needs --robot.")
+    model = None if robot is None else rt.load_robot(robot, lock=[name.strip() for name in lock.split(",") if name])
+    waypoints = rt.load_waypoints(file, robot=model, degrees=degrees)
+    units = waypoints._units if degrees else 1 + 0 * waypoints._units
+    trajectory = rt.retime(
+        rt.spline(waypoints, robot=model, unwrap=unwrap, smoothing=smoothing * units),
+        velocity=waypoints.velocity if velocity is None else _limit(velocity, "--velocity", units),
+        acceleration=waypoints.acceleration if acceleration is None else _limit(acceleration, "--acceleration", units),
+        duration=duration,
+        grid=grid,
+    )
+    trajectory.save(out, rate=rate)
+    print(f"{len(waypoints.points):,} waypoints in {trajectory.duration:.6g} s. Wrote {out} at {rate:g} Hz.")
+
+
+def _limit(text: str, flag: str, units: Any) -> Any:
+    try:
+        values = [float(part) for part in text.strip("[]() ").split(",")]
+    except ValueError:
+        raise InputError(f"{flag} must be a number or a comma-separated list of them, not {text!r}.") from None
+    if len(values) not in (1, len(units)):
+        raise InputError(f"{flag} has {len(values)} values, but the path has {len(units)} joints.")
+    return values * units
+
+
 def main() -> None:
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # A terminal that lacks a character must not cost the results.

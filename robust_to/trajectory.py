@@ -13,8 +13,8 @@ from robust_to import checks, files, trajectory_files
 from robust_to.checks import Array
 from robust_to.errors import InputError
 from robust_to.interpolation import Knots
+from robust_to.trajectory_files import MAX_SAMPLES
 
-MAX_SAMPLES = 10_000_000
 _ROUNDING = 1e-9  # s: a time this close beyond an end counts as that end
 
 
@@ -82,7 +82,11 @@ class Trajectory:
     @property
     def duration(self) -> float:
         """Seconds from the first knot to the last."""
-        return float(self.times[-1] - self.times[0])
+        return self._span[1] - self._span[0]
+
+    @property
+    def _span(self) -> tuple[float, float]:
+        return float(self.times[0]), float(self.times[-1])
 
     def sample(self, times: ArrayLike) -> Sample:
         """Position, velocity and acceleration, each of shape (len(times), joints), or (joints,) for a single time.
@@ -92,24 +96,30 @@ class Trajectory:
         at = checks.array(times, "times")
         if at.ndim > 1:
             raise InputError(f"times must be one number or a flat list, not of shape {at.shape}.")
-        flat = np.atleast_1d(at)
-        knots = Knots(self.times, flat)
-        position = knots.hermite(self.position, self.velocity)
-        velocity = knots.hermite(self.velocity, self.acceleration)
-        acceleration = knots.linear(self.acceleration)
-        outside = (flat < self.times[0] - _ROUNDING) | (flat > self.times[-1] + _ROUNDING)
+        flat, (start, end) = np.atleast_1d(at), self._span
+        position, velocity, acceleration = self._between(flat)
+        outside = (flat < start - _ROUNDING) | (flat > end + _ROUNDING)
         velocity[outside] = acceleration[outside] = 0.0
         if at.ndim == 0:
             return Sample(position[0], velocity[0], acceleration[0])
         return Sample(position, velocity, acceleration)
 
+    def _between(self, times: Array) -> Sample:
+        """The values at times, which count as the nearest end where they lie beyond it."""
+        knots = Knots(self.times, times)
+        velocity = knots.hermite(self.velocity, self.acceleration)
+        return Sample(knots.hermite(self.position, self.velocity), velocity, knots.linear(self.acceleration))
+
     def resample(self, rate: float) -> Trajectory:
         """The motion with `rate` knots a second, and a last knot at its exact end."""
         periods = self.duration * checks.number(rate, "rate", positive=True)
-        if periods > MAX_SAMPLES:
-            raise InputError(f"A rate of {rate:g} Hz gives {periods:.3g} samples; the limit is {MAX_SAMPLES:,}.")
+        most = MAX_SAMPLES // max(1, len(self.joint_names) // 2)
+        if periods > most:
+            raise InputError(
+                f"A rate of {rate:g} Hz gives {periods:.3g} samples; for these joints the limit is {most:,}."
+            )
         count = max(int(np.ceil(periods - 1e-6)), int(periods > 0))
-        times = np.append(self.times[0] + np.arange(count) / rate, self.times[-1])
+        times = np.append(self._span[0] + np.arange(count) / rate, self._span[1])
         knots = Knots(self.times, times)
         return Trajectory(
             times,

@@ -20,13 +20,20 @@ if TYPE_CHECKING:
     from robust_to.trajectory import Trajectory
 
 NPZ_FORMAT = 1
+MAX_SAMPLES = 10_000_000
 _MOTION = ("position", "velocity", "acceleration")
 _PER_JOINT = (*_MOTION, "effort")
 
 
+def check_target(path: Path) -> str:
+    """Refuse a place that no trajectory can be written to, and return its suffix."""
+    files.check_folder(path.parent)
+    return checks.choice(path.suffix.lower(), "trajectory file suffix", (".csv", ".npz"))
+
+
 def encode(trajectory: Trajectory, path: Path) -> bytes:
     """The content of a file, in the form that its suffix names."""
-    suffix = checks.choice(path.suffix.lower(), "trajectory file suffix", (".csv", ".npz"))
+    suffix = check_target(path)
     quantities = {name: values for name in _PER_JOINT if (values := getattr(trajectory, name)) is not None}
     content = (_encode_csv if suffix == ".csv" else _encode_npz)(trajectory, quantities)
     if len(content) > files.MAX_BYTES:
@@ -53,7 +60,10 @@ def _encode_csv(trajectory: Trajectory, quantities: dict[str, Array]) -> bytes:
 def _read_csv(path: Path) -> dict[str, Any]:
     groups: dict[str, dict[str, Array]] = {quantity: {} for quantity in (*_PER_JOINT, "control")}
     fields: dict[str, Any] = {}
-    for column, values in read_table(path, "time").items():
+    table = read_table(path, MAX_SAMPLES + 1)
+    if "time" not in map(str.lower, table.names or ()):
+        raise InputError(f"{path} has no header row with a column 'time'.")
+    for column, values in zip(table.names or (), table.values.T, strict=True):
         quantity, _, name = column.partition(".")
         if column.lower() == "time" and not fields:
             fields["times"] = values

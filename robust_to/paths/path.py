@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -98,6 +99,48 @@ class Path:
             stops=np.unique(np.concatenate(stops)),
             robot=first.robot,
         )
+
+    @classmethod
+    def from_spline(
+        cls,
+        spline: Any,
+        *,
+        joint_names: Sequence[str] | None = None,
+        robot: Robot | None = None,
+        tolerance: float = 1e-8,
+    ) -> Path:
+        """The path of a SciPy spline (`CubicSpline`, `PPoly`, `BPoly`, `BSpline` and their kin), with its breaks as waypoints.
+
+        Up to degree 3 it is the same curve. Above, pieces are halved until they are within `tolerance` at test points.
+        """
+        if not callable(spline) or not (hasattr(spline, "x") or hasattr(spline, "t")):
+            raise InputError(f"A path must be waypoints, a Path or a SciPy spline, not {type(spline).__name__}.")
+        breaks = np.unique(spline.x if hasattr(spline, "x") else spline.t[spline.k : len(spline.t) - spline.k])
+        checks.number(tolerance, "tolerance", positive=True)
+
+        def at(s: Array, order: int = 0) -> Array:
+            return np.moveaxis(spline(s, order), getattr(spline, "axis", 0), 0).reshape(len(s), -1)
+
+        knots = breaks
+        while len(knots) < 1_000_000:
+            tangents = [at(knots[:-1], 1), at(np.nextafter(knots[1:], -np.inf), 1)]
+            path = cls(knots, at(knots), tangents, joint_names=joint_names, waypoints=breaks, robot=robot)
+            tests = knots[:-1, None] + np.diff(knots)[:, None] * [0.2, 0.5, 0.8]
+            off = np.abs(path(tests.ravel()) - at(tests.ravel())).reshape(len(tests), -1).max(axis=1) > tolerance
+            if not off.any():
+                return path
+            if (np.diff(knots)[off] < 1e-9 * (knots[-1] - knots[0])).any():
+                break
+            knots = np.union1d(knots, tests[off, 1])
+        raise InputError(f"The spline jumps, or is too rough for cubic pieces, near s = {tests[off][0, 1]:.6g}.")
+
+    def _for(self, robot: Robot) -> Path:
+        """The same curve, in a robot's coordinates."""
+        named = self.joint_names != joint_names_for(len(self.joint_names), None, None)
+        result = copy.copy(self)
+        result.joint_names = joint_names_for(len(self.joint_names), self.joint_names if named else None, robot)
+        result.robot = robot
+        return result
 
     def __call__(self, s: ArrayLike, derivative: int = 0) -> Array:
         """`p(s)`, `p′(s)` or `p″(s)`, with one row per value of `s`. At a knot, it is the later piece's."""

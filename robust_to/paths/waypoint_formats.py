@@ -1,0 +1,132 @@
+"""Parse each kind of waypoint file into columns, without yet asking what they mean."""
+
+from __future__ import annotations
+
+import io
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from robust_to import checks, files
+from robust_to.checks import Array
+from robust_to.errors import InputError
+from robust_to.tables import read_table
+
+MAX_WAYPOINTS = 1_000_000
+_MAX_YAML = 256 << 20
+
+_LIMIT_KEYS = {
+    "velocity": ("velocity", "velocity_limits", "max_velocity"),
+    "acceleration": ("acceleration", "acceleration_limits", "max_acceleration"),
+}
+
+
+@dataclass(frozen=True)
+class Columns:
+    """`limits` holds a file's velocity and acceleration limits, as it gives them."""
+
+    values: Array
+    names: list[str] | None = None
+    limits: Mapping[str, Any] = field(default_factory=dict)
+
+
+def read(path: Path) -> Columns:
+    """By the suffix. Any other than those of JSON, YAML and NumPy is a table of text."""
+    suffix = path.suffix.lower()
+    if suffix == ".npy":
+        return _npy(path)
+    if suffix == ".json":
+        return _document(_json(path), path)
+    if suffix in (".yaml", ".yml"):
+        return _document(_yaml(path), path)
+    if suffix in (".xls", ".xlsx", ".ods", ".npz", ".pkl", ".mat", ".bag"):
+        raise InputError(f"Cannot read {suffix} files. Save {path} as CSV, TSV, text, JSON, NPY or YAML.")
+    table = read_table(path, MAX_WAYPOINTS)
+    return Columns(table.values, table.names)
+
+
+def _npy(path: Path) -> Columns:
+    content = io.BytesIO(files.read_bytes(path))
+    try:
+        values = np.lib.format.read_array(content, allow_pickle=False)
+    except Exception as error:  # NumPy parses the header as Python, which can fail in many ways.
+        raise InputError(f"{path} is not an NPY file of numbers: {error}.") from None
+    names = list(values.dtype.names) if values.dtype.names else None
+    if any(kind.kind not in "iuf" for kind in ([values.dtype[name] for name in names] if names else [values.dtype])):
+        raise InputError(f"{path} holds {values.dtype}, not real numbers.")
+    values = np.column_stack([values[name] for name in names]) if names else values
+    if values.ndim not in (1, 2) or not values.size:
+        raise InputError(f"{path} has shape {values.shape}, but needs a row per waypoint and a column per joint.")
+    values = values.reshape(len(values), -1).astype(float)
+    for row, column in np.argwhere(~np.isfinite(values))[:1]:
+        raise InputError(f"{path}, row {row + 1}, column {column + 1}: {values[row, column]} is not a finite number.")
+    return Columns(values, names)
+
+
+def _json(path: Path) -> Any:
+    try:
+        return json.loads(files.decode(files.read_bytes(path), path))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}, column {error.colno}: not valid JSON: {error.msg}.") from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{path} is nested too deeply, or holds a number with too many digits.") from None
+
+
+def _yaml(path: Path) -> Any:
+    import yaml
+
+    text = files.decode(files.read_bytes(path, _MAX_YAML), path)
+    try:
+        # Every scalar stays text: YAML would read 1e-3 as a word, and a joint called `on` as true.
+        documents = [each for each in yaml.load_all(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader)) if each]
+    except (yaml.YAMLError, RecursionError) as error:
+        mark = getattr(error, "problem_mark", None)
+        place = f", line {mark.line + 1}, column {mark.column + 1}" if mark else ""
+        raise InputError(f"{path}{place}: not valid YAML: {getattr(error, 'problem', None) or error}.") from None
+    if len(documents) != 1:  # `ros2 topic echo` ends each message with ---
+        raise InputError(f"{path} holds {len(documents)} YAML documents, but must hold one trajectory.")
+    return documents[0]
+
+
+def _document(document: Any, path: Path) -> Columns:
+    """A list of rows, an object with `waypoints`, or a ROS JointTrajectory, perhaps inside a MoveIt or action message."""
+    for wrapper in ("goal", "trajectory", "joint_trajectory"):
+        if isinstance(document, dict) and isinstance(document.get(wrapper), dict) and "waypoints" not in document:
+            document = document[wrapper]
+    fields = document if isinstance(document, dict) else {"waypoints": document}
+    rows = fields.get("waypoints", fields.get("points"))
+    if not isinstance(rows, list) or not rows:
+        raise InputError(f"{path} must hold a list of rows, or an object with such a list as `waypoints` or `points`.")
+    if len(rows) > MAX_WAYPOINTS:
+        raise InputError(f"{path} has {len(rows):,} waypoints; the limit is {MAX_WAYPOINTS:,}.")
+    given = next((fields[key] for key in ("joint_names", "joints", "names") if key in fields), None)
+    if given is None and isinstance(rows[0], dict) and "positions" not in rows[0]:
+        given = list(rows[0])
+    names = None if given is None else list(checks.names(given, f"The joint names of {path}"))
+    values: list[list[float]] = []
+    for index, row in enumerate(rows, 1):
+        if isinstance(row, dict):
+            row = row["positions"] if "positions" in row else [row.get(name) for name in names or ()]
+        cells = row if isinstance(row, list) else [row]
+        width = len(names) if names else len(values[0]) if values else max(len(cells), 1)
+        if len(cells) != width:
+            raise InputError(f"{path}, waypoint {index}: it has {len(cells)} values, but needs {width}.")
+        values.append([_number(cell, path, index, column) for column, cell in enumerate(cells, 1)])
+    source = fields["limits"] if isinstance(fields.get("limits"), dict) else fields
+    limits = {kind: source[key] for kind, keys in _LIMIT_KEYS.items() for key in keys if source.get(key) is not None}
+    return Columns(np.array(values), names, limits)
+
+
+def _number(cell: Any, path: Path, row: int, column: int) -> float:
+    try:
+        if not isinstance(cell, bool) and math.isfinite(value := float(cell)):
+            return value
+    except (TypeError, ValueError, OverflowError):
+        pass
+    shown = "a list" if isinstance(cell, list | dict) else f"{cell!r:.40}"
+    raise InputError(f"{path}, waypoint {row}, column {column}: {shown} is not a finite number.")

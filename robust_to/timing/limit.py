@@ -1,0 +1,141 @@
+"""What a limit is, and how one becomes linear conditions on each cell of a grid."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robust_to import checks
+from robust_to.checks import Array
+from robust_to.errors import InputError
+from robust_to.paths.path import Path
+from robust_to.timing.grid import Grid
+
+
+class PathPoints:
+    """Places on a path, with one row each. A joint's velocity is `tangent ṡ`, its acceleration `tangent s̈ + curvature ṡ²`.
+
+    Attributes:
+        path: The path, with its `joint_names` and its `robot`.
+        s: The path parameter.
+        position, tangent, curvature: `p(s)`, `p′(s)` and `p″(s)`.
+    """
+
+    def __init__(self, path: Path, pieces: Array, distances: Array) -> None:
+        self.path = path
+        self.s = path.knots[pieces] + distances
+        self._place = pieces, distances
+
+    @cached_property
+    def position(self) -> Array:
+        return self.path._on_pieces(*self._place, 0)
+
+    @cached_property
+    def tangent(self) -> Array:
+        return self.path._on_pieces(*self._place, 1)
+
+    @cached_property
+    def curvature(self) -> Array:
+        return self.path._on_pieces(*self._place, 2)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PathBounds:
+    """`lower <= acceleration · s̈ + speed_squared · ṡ² + constant <= upper`.
+
+    Each is a number, or has one row per point and one column per bounded quantity. `names` names the columns.
+    """
+
+    acceleration: ArrayLike = 0.0
+    speed_squared: ArrayLike = 0.0
+    constant: ArrayLike = 0.0
+    lower: ArrayLike = -np.inf
+    upper: ArrayLike = np.inf
+    names: Sequence[str] = ()
+
+
+class Rows(NamedTuple):
+    """`lower <= first · x₀ + second · x₁ <= upper` for the squared rates at each cell's ends.
+
+    Cells are rows; the bounds may have a single row for all. Each run of three columns belongs to one name.
+    """
+
+    first: Array
+    second: Array
+    lower: Array
+    upper: Array
+    names: Sequence[str]
+
+
+class Caps(NamedTuple):
+    """Per cell, the greatest `x₀` and `x₁`, and the index of the name that sets each."""
+
+    values: Array
+    causes: Array
+    names: Sequence[str]
+
+
+class Limit:
+    """A limit on the motion along a path. To add one, subclass this and write `bounds`.
+
+    The bounds hold at the ends and the middle of each cell, and on the parabola through these three values.
+    """
+
+    @property
+    def name(self) -> str:
+        """For errors and for `active_limits`."""
+        return type(self).__name__
+
+    def bounds(self, points: PathPoints) -> PathBounds:
+        """What must hold at each of `points`."""
+        raise NotImplementedError(f"{type(self).__name__} must define bounds(points).")
+
+    def _on(self, grid: Grid) -> Rows | Caps:
+        distances = grid.offsets + np.array([[0.0], [0.5], [1.0]]) * grid.widths
+        bounds = self.bounds(PathPoints(grid.path, np.tile(grid.pieces, 3), distances.ravel()))
+        a, b, c, lower, upper = self._arrays(bounds, len(grid))
+        names = list(bounds.names) or [f"column {index + 1}" if a.shape[2] > 1 else "" for index in range(a.shape[2])]
+        if len(names) != a.shape[2]:
+            raise InputError(f"{self.name} gives {len(names)} names for {a.shape[2]} columns.")
+        if not a.any() and (b >= 0).all() and (lower <= c).all() and (c <= upper).all():
+            return _caps(b, upper - c, names)
+        # s̈ = (x₁ − x₀) / 2h, and x is linear. A parabola lies between its Bernstein coefficients.
+        share, slope = np.array([0.0, 0.5, 1.0])[:, None, None], a / (2 * grid.widths[:, None])
+        first, second, constant = map(_bernstein, ((1 - share) * b - slope, share * b + slope, c))
+        lower, upper = (np.repeat(bound, 3, axis=1) for bound in (lower.max(axis=0), upper.min(axis=0)))
+        return Rows(first, second, lower - constant, upper - constant, names)
+
+    def _arrays(self, bounds: PathBounds, cells: int) -> list[Array]:
+        """Each of shape (3, cells, columns)."""
+        checks.instance(bounds, f"What {self.name}.bounds returns", PathBounds)
+        fields = ("acceleration", "speed_squared", "constant", "lower", "upper")
+        parts = [checks.array(getattr(bounds, f), f"{f} of {self.name}", finite=f not in fields[3:]) for f in fields]
+        parts = [part[:, None] if part.shape == (3 * cells,) else part for part in parts]
+        try:
+            shape = np.broadcast_shapes((3 * cells, 1), *(part.shape for part in parts))
+            return [np.broadcast_to(part, shape).reshape(3, cells, shape[1]) for part in parts]
+        except ValueError:
+            shapes = ", ".join(f"{field} {part.shape}" for field, part in zip(fields, parts, strict=True))
+            raise InputError(
+                f"The bounds of {self.name} need one row for each of {3 * cells} points: {shapes}."
+            ) from None
+
+
+def _bernstein(values: Array) -> Array:
+    start, middle, end = values
+    return np.stack([start, 2 * middle - (start + end) / 2, end], axis=2).reshape(len(start), -1)
+
+
+def _caps(weights: Array, room: Array, names: Sequence[str]) -> Caps:
+    """A limit on speed alone bounds `x` directly. The ends give way, where the middle needs it."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        each = np.where(weights > 0, room / weights, np.inf)
+        (start, middle, end), causes = each.min(axis=2), each.argmin(axis=2)
+        start, end = np.minimum(start, 2 * middle), np.minimum(end, 2 * middle)
+        shrink = np.fmin(1, 2 * middle / (start + end))
+    return Caps(np.column_stack([start * shrink, end * shrink]), np.column_stack([causes[0], causes[2]]), names)

@@ -1,0 +1,152 @@
+"""All limits together, as one pruned polygon per cell in the plane of `x₀` and `x₁`. Every solver starts from these."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from robust_to.checks import Array
+from robust_to.compiled import compiled
+from robust_to.timing.grid import Grid
+from robust_to.timing.limit import Caps, Limit, Rows
+
+NO_CAUSE = -1
+_CHUNK = 1 << 14  # cells times joints: few enough for the rows to stay in the processor's cache
+
+
+@dataclass(frozen=True)
+class Polygons:
+    """Bounds on each node's `x`, and lines `x₁ = slope · x₀ + intercept` that each cell's `x₁` stays under or over.
+
+    Attributes:
+        low, high: Per node.
+        lines: (slope, intercept) in rows. Cell k has its ceilings from `starts[2k]` on, its floors from `starts[2k + 1]`.
+        high_causes, line_causes: Indices into `causes`, which holds (limit, joint or other part).
+    """
+
+    low: Array
+    high: Array
+    high_causes: Array
+    starts: Array
+    lines: Array
+    line_causes: Array
+    causes: list[tuple[str, str]]
+
+    @classmethod
+    def of(cls, grid: Grid, limits: Sequence[Limit]) -> Polygons:
+        count = len(grid)
+        low, high, high_causes = np.zeros(count + 1), np.full(count + 1, np.inf), np.full(count + 1, NO_CAUSE)
+        sizes, lines, line_causes = np.zeros(2 * count + 1, np.int64), [], []
+        chunk = max(_CHUNK // len(grid.path.joint_names), 16)
+        for first in range(0, count, chunk):
+            part, nodes = grid[first : first + chunk], slice(first, first + chunk + 1)
+            causes: list[tuple[str, str]] = []
+            rows, row_causes = [], []
+            for limit in limits:
+                found = limit._on(part)
+                if isinstance(found, Caps):
+                    _cap(found.values, found.causes, len(causes), high[nodes], high_causes[nodes])
+                else:
+                    rows.append(found)
+                    row_causes.append(len(causes) + np.arange(found.first.shape[1]) // 3)
+                causes += [(limit.name, name) for name in found.names]
+            if rows:
+                bounds = low[nodes], high[nodes], high_causes[nodes], sizes[2 * first + 1 :]
+                kept, kept_causes = _prune(*_side_by_side(rows), np.concatenate(row_causes), *bounds)
+                lines.append(kept)
+                line_causes.append(kept_causes)
+        joined = np.concatenate([np.empty((0, 2)), *lines]), np.concatenate([np.empty(0, np.int64), *line_causes])
+        return cls(low, high, high_causes, np.cumsum(sizes), *joined, causes)
+
+    def inequalities(self) -> tuple[Array, Array, Array, Array]:
+        """The lines as `first · x[cell] + second · x[cell + 1] <= bound`: (cell, first, second, bound)."""
+        group = np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
+        sign = 1.0 - 2.0 * (group % 2)
+        return group // 2, -sign * self.lines[:, 0], sign, sign * self.lines[:, 1]
+
+    def slack(self, x: Array) -> Array:
+        """Per line, what `x` leaves of it, as a share of the limit."""
+        cell, first, second, bound = self.inequalities()
+        used = first * x[cell] + second * x[cell + 1]
+        return (bound - used) / np.maximum(np.abs(bound), 1e-7 * np.abs(first * x[cell]) + 1e-300)
+
+    def describe(self, cause: int) -> str:
+        if cause == NO_CAUSE:
+            return "the limits"
+        limit, part = self.causes[cause]
+        return f"the {limit} limit of {part}" if part else f"the limit {limit}"
+
+
+def _side_by_side(rows: Sequence[Rows]) -> list[Array]:
+    if len(rows) == 1:
+        return [np.ascontiguousarray(field) for field in rows[0][:4]]
+    return [np.hstack([np.broadcast_to(each[field], each.first.shape) for each in rows]) for field in range(4)]
+
+
+@compiled
+def _cap(values: Array, causes: Array, shift: int, high: Array, high_causes: Array) -> None:
+    for cell in range(len(values)):
+        for end in range(2):
+            if values[cell, end] < high[cell + end]:
+                high[cell + end], high_causes[cell + end] = values[cell, end], causes[cell, end] + shift
+
+
+@compiled
+def _prune(
+    first: Array,
+    second: Array,
+    lower: Array,
+    upper: Array,
+    causes: Array,
+    low: Array,
+    high: Array,
+    high_causes: Array,
+    sizes: Array,
+) -> tuple[Array, Array]:
+    """Keep only the rows that bound each polygon: the lowest ceilings and the highest floors over `0 <= x₀ <= high`."""
+    cells, columns = first.shape
+    lines, line_causes = np.empty((2 * cells * columns, 2)), np.empty(2 * cells * columns, np.int64)
+    slopes, ceilings, floors = np.empty(columns), np.empty(columns), np.empty(columns)
+    count = 0
+    for cell in range(cells):
+        row = min(cell, len(lower) - 1)
+        upright = False
+        for column in range(columns):
+            inverse = 1 / second[cell, column]
+            one, other = lower[row, column] * inverse, upper[row, column] * inverse
+            slopes[column] = -first[cell, column] * inverse
+            ceilings[column] = other if inverse > 0 else one
+            floors[column] = -one if inverse > 0 else -other  # negated, to be treated as ceilings
+            upright |= not abs(slopes[column]) < 1e12
+        for column in range(columns if upright else 0):
+            if not abs(slopes[column]) < 1e12:  # The row bounds x₀ alone, or nothing.
+                slopes[column], ceilings[column], floors[column] = 0.0, np.inf, np.inf
+                weight, least, most = first[cell, column], lower[row, column], upper[row, column]
+                if weight == 0:
+                    least, most = 0.0, np.inf if least <= 0 <= most else -np.inf
+                else:
+                    least, most = (least / weight, most / weight) if weight > 0 else (most / weight, least / weight)
+                low[cell] = max(low[cell], least)
+                if most < high[cell]:
+                    high[cell], high_causes[cell] = most, causes[column]
+        for side in range(2):
+            sign, before = 1.0 - 2.0 * side, count
+            intercepts = ceilings if side == 0 else floors
+            # Gift wrapping: start with the lowest line at x₀ = 0, and go on to the one that first dips below it.
+            line, lowest = -1, np.inf
+            for column in range(columns):
+                if intercepts[column] < lowest:
+                    line, lowest = column, intercepts[column]
+            while line >= 0:
+                slope, intercept = slopes[line], intercepts[line]
+                lines[count, 0], lines[count, 1], line_causes[count] = slope, sign * intercept, causes[line]
+                count += 1
+                line, crossing = -1, min(high[cell], 1e200)
+                for column in range(columns):
+                    gain, gap = sign * (slope - slopes[column]), intercepts[column] - intercept
+                    if (gap < crossing * gain) & (gain > 0):
+                        line, crossing = column, gap / gain
+            sizes[2 * cell + side] = count - before
+    return lines[:count], line_causes[:count]

@@ -1,0 +1,142 @@
+"""A path with its timing."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robust_to import checks
+from robust_to.checks import Array
+from robust_to.paths.path import Path
+from robust_to.timing.grid import Grid
+from robust_to.timing.polygons import NO_CAUSE, Polygons
+from robust_to.timing.sweep import durations
+from robust_to.trajectory import Sample, Trajectory
+
+_ACTIVE = 0.01  # A limit is active where less than this share of it is left.
+
+
+class ActiveLimit(NamedTuple):
+    """From `start` to `end`, in seconds, `limit` is what holds the motion back, at `part`: a joint or a frame."""
+
+    start: float
+    end: float
+    limit: str
+    part: str
+
+
+class TimedPath(Trajectory):
+    """The trajectory `p(s(t))`. `sample` and `resample` are exact; the knots are the ends of the grid's cells.
+
+    Attributes:
+        path: The path that it follows.
+        robot: The path's robot, or None.
+    """
+
+    def __init__(self, path: Path, grid: Grid, x: Array, polygons: Polygons | None = None) -> None:
+        # The base class's arrays are made on first use: on a long path they would cost more than the timing.
+        self.path, self.robot, self.joint_names = path, path.robot, list(path.joint_names)
+        self.effort, self.controls = None, {}
+        self._grid, self._x, self._polygons = grid, x, polygons
+        self._clock = np.zeros(len(x))
+        np.cumsum(durations(grid.widths, x), out=self._clock[1:])
+
+    @classmethod
+    def resting(cls, path: Path, duration: float) -> TimedPath:
+        """On a path that goes nowhere."""
+        still = Path([0.0, 1.0], path.points[[0, 0]], np.zeros((2, len(path.joint_names))))
+        result = cls(path, Grid(still, np.zeros(1, np.int64), np.zeros(1), np.ones(1)), np.ones(2))
+        result._x, result._clock = np.zeros(2), np.array([0.0, duration])
+        return result
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        """What a comparison's table shows of the solution itself."""
+        return {"duration": self.duration}
+
+    @cached_property
+    def waypoint_times(self) -> Array:
+        """When each of the path's waypoints is reached."""
+        grid, s = self._grid, self.path.waypoints
+        if not self._x.any():
+            return np.zeros(len(s))
+        nodes = grid.nodes
+        cells = np.clip(np.searchsorted(nodes, s, side="right") - 1, 0, len(grid) - 1)
+        gone = np.clip(s - nodes[cells], 0, grid.widths[cells])
+        x0, x1 = self._x[cells], self._x[cells + 1]
+        rates = np.sqrt(x0) + np.sqrt(np.maximum(x0 + (x1 - x0) * gone / grid.widths[cells], 0))
+        times = self._clock[cells] + 2 * gone / np.where(gone > 0, rates, 1.0)
+        return np.where(s == self.path.knots[-1], self._clock[-1], times)
+
+    @cached_property
+    def active_limits(self) -> list[ActiveLimit]:
+        """The tightest limit over each stretch of time. Stretches on which none is within 1 % are left out."""
+        polygons, x = self._polygons, self._x
+        if polygons is None:
+            return []
+        with np.errstate(divide="ignore", invalid="ignore"):
+            at_nodes = np.where(polygons.high_causes == NO_CAUSE, 1.0, 1 - np.sqrt(x / polygons.high))
+        each = np.arange(len(x) - 1)
+        cells = np.concatenate([each, polygons.inequalities()[0]])
+        slack = np.concatenate([np.fmax(at_nodes[:-1], at_nodes[1:]), polygons.slack(x)])
+        causes = np.concatenate([polygons.high_causes[:-1], polygons.line_causes])
+        order = np.lexsort((slack, cells))
+        tightest = order[np.searchsorted(cells[order], each)]
+        labels = np.array([polygons.causes.index(cause) for cause in polygons.causes])  # One part may have many rows.
+        active = np.where(slack[tightest] < _ACTIVE, labels[causes[tightest]], NO_CAUSE)
+        edges = np.flatnonzero(np.diff(active, prepend=-2, append=-2))
+        return [
+            ActiveLimit(float(self._clock[start]), float(self._clock[end]), *polygons.causes[active[start]])
+            for start, end in zip(edges, edges[1:], strict=False)  # noqa: RUF007
+            if active[start] != NO_CAUSE
+        ]
+
+    def path_parameter(self, times: ArrayLike) -> Array:
+        """`s` at each time."""
+        cells, gone, _, _ = self._progress(*self._locate(checks.array(times, "times")))
+        return self.path.knots[self._grid.pieces[cells]] + self._grid.offsets[cells] + gone
+
+    @property
+    def _span(self) -> tuple[float, float]:
+        return 0.0, float(self._clock[-1])
+
+    def _between(self, times: Array) -> Sample:
+        return self._state(*self._locate(times))
+
+    def _locate(self, times: Array) -> tuple[Array, Array]:
+        """The cell of each time, and the share of its duration that has passed."""
+        cells = np.clip(np.searchsorted(self._clock, times, side="right") - 1, 0, len(self._grid) - 1)
+        start, end = self._clock[cells], self._clock[cells + 1]
+        return cells, np.where(times >= end, 1.0, np.clip((times - start) / np.maximum(end - start, 1e-300), 0, 1))
+
+    def _progress(self, cells: Array, share: Array) -> tuple[Array, Array, Array, Array]:
+        """The cells, the distance into each, `ṡ` and `s̈`."""
+        x0, x1, widths = self._x[cells], self._x[cells + 1], self._grid.widths[cells]
+        start, end = np.sqrt(x0), np.sqrt(x1)
+        rate = (1 - share) * start + share * end
+        return cells, widths * share * (start + rate) / np.maximum(start + end, 1e-300), rate, (x1 - x0) / (2 * widths)
+
+    def _state(self, cells: Array, share: Array) -> Sample:
+        _, gone, rate, change = self._progress(cells, share)
+        grid, rate, change = self._grid, rate[:, None], change[:, None]
+        position, tangent, curvature = (
+            grid.path._on_pieces(grid.pieces[cells], grid.offsets[cells] + gone, order) for order in range(3)
+        )
+        return Sample(position, tangent * rate, tangent * change + curvature * rate**2)
+
+    @cached_property
+    def _knots(self) -> Sample:
+        """Both ends of every cell, since the acceleration jumps between cells."""
+        count = len(self._grid)
+        return self._state(np.repeat(np.arange(count), 2), np.tile([0.0, 1.0], count))
+
+    times = cached_property(lambda self: np.repeat(self._clock, 2)[1:-1])  # type: ignore[assignment]
+    position = cached_property(lambda self: self._knots.position)  # type: ignore[assignment]
+    velocity = cached_property(lambda self: self._knots.velocity)  # type: ignore[assignment]
+    acceleration = cached_property(lambda self: self._knots.acceleration)  # type: ignore[assignment]
+
+    def __repr__(self) -> str:
+        return f"<TimedPath of {len(self.joint_names)} joints: {self.duration:.4g} s, {len(self._grid)} cells>"
