@@ -43,10 +43,9 @@ def main() -> None:
     excess, share = 100 * (cost.mean(axis=1) / cost[-1].mean() - 1), total.sum(axis=1) / total[-1].sum()
     print("rejoin    cost  over tree  time (s)  of tree's  after warm start  iterations  of tree's time, per start")
     for index, row in enumerate(rows):
-        print(
-            f"{row.name:>6}{cost[index].mean():8.2f}{excess[index]:9.2f} %{total[index].sum():10.2f}{share[index]:11.2f}"
-            f"{last[index].sum() / last[-1].sum():18.2f}{iterations[index].sum():12.0f}  {np.round(total[index] / total[-1], 2)}"
-        )
+        after = last[index].sum() / last[-1].sum()
+        print(f"{row.name:>6}{cost[index].mean():8.2f}{excess[index]:9.2f} %{total[index].sum():10.2f}", end="")
+        print(f"{share[index]:11.2f}{after:18.2f}{iterations[index].sum():12.0f} ", (total[index] / total[-1]).round(2))
     print(f" floor{floor:8.2f}{100 * (floor / cost[-1].mean() - 1):9.2f} %")
     print(f"The shortest of these lengths within 5 % of the tree's cost: {rows[np.argmax(excess <= 5)].name}")
 

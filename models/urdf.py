@@ -33,7 +33,9 @@ class Urdf:
     def read(cls, path: Path) -> Urdf:
         content = files.read_bytes(path, MAX_BYTES)
         declared = re.match(rb"""\s*<\?xml[^>]*encoding=["'](?!utf-16)([\w-]+)""", content, re.IGNORECASE)
-        text = files.decode(content, path, declared[1].decode() if declared else "utf-8")
+        text = files.decode(content, path, declared[1].decode() if declared else "utf-8", lenient=True)
+        text = re.sub(r"(?s)<!--.*?(-->|\Z)", lambda comment: "\n" * comment[0].count("\n"), text)
+        files.check_decoded(text, path)
         # Space before the declaration is common and not XML. Its line ends stay, for the errors' line numbers.
         text = re.sub(r"\A(\s*)<\?xml[^>]*\?>", r"\1", text)
         try:

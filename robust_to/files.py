@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import os
+import re
 import uuid
 from collections.abc import Mapping
 from contextlib import suppress
@@ -38,14 +39,17 @@ def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
 
 
-def decode(content: bytes, path: Path, declared: str = "utf-8") -> str:
-    """Text from bytes, by the byte-order mark, by UTF-16's zero bytes, or else as `declared`."""
+def decode(content: bytes, path: Path, declared: str = "utf-8", *, lenient: bool = False) -> str:
+    """Text from bytes, by the byte-order mark, by UTF-16's zero bytes, or else as `declared`.
+
+    With `lenient`, bytes of a legacy code page pass, since in a comment they do no harm. Use `check_decoded` on the rest.
+    """
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     if encoding is None and 0 in content[:2]:
         encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
     encoding = encoding or declared
     try:
-        return content.decode(encoding).lstrip("\ufeff")
+        return content.decode(encoding, "surrogateescape" if lenient else "strict").lstrip("\ufeff")
     except LookupError:
         raise InputError(f"{path} declares the unknown encoding {encoding!r}. Save it as UTF-8.") from None
     except UnicodeDecodeError as error:
@@ -53,6 +57,13 @@ def decode(content: bytes, path: Path, declared: str = "utf-8") -> str:
         raise InputError(
             f"{path}, line {line}: byte 0x{content[error.start]:02x} is not {encoding} text. Save the file as UTF-8."
         ) from None
+
+
+def check_decoded(text: str, path: Path, first_line: int = 1) -> None:
+    """Refuse text in which `decode` let a byte pass."""
+    if found := re.search("[\udc80-\udcff]", text):
+        line, byte = first_line + text.count("\n", 0, found.start()), ord(found[0]) & 0xFF
+        raise InputError(f"{path}, line {line}: byte 0x{byte:02x} is not utf-8 text. Save the file as UTF-8.")
 
 
 def check_folder(folder: Path) -> None:

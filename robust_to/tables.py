@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import math
 import re
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -18,6 +19,7 @@ from robust_to.errors import InputError
 
 _SEARCH = 200  # lines in which the numbers must begin
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_COMMENT = re.compile(r"""[ \t"]*#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])""")  # not a spreadsheet's error, such as #DIV/0!
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
 
 Row = tuple[int, list[str]]  # a line's number, and its cells
@@ -35,10 +37,11 @@ def read_table(path: Path, max_rows: int) -> Table:
     """The numbers of a delimited text file.
 
     The header is the row above the first numbers, or a comment there with one name per column. Titles above it are
-    skipped. So are blank rows, `#` comments, an unnamed first column that counts the rows, and empty columns at the edges.
+    skipped. So are blank rows, `#` comments, an unnamed first column, empty columns at the edges, and
+    named columns of words.
     """
-    text = files.decode(files.read_bytes(path), path).rstrip("\x1a")
-    if max(text.count("\n"), text.count("\r")) > 3 * max_rows:
+    text = files.decode(files.read_bytes(path), path, lenient=True).rstrip("\x1a")
+    if (text.count("\n") or text.count("\r")) > 3 * max_rows:
         raise InputError(f"{path} has more than the limit of {max_rows:,} rows.")
     lines = re.split(r"\r+\n|\n|\r", text.replace("\N{MINUS SIGN}", "-").replace("\N{NO-BREAK SPACE}", " "))
     try:
@@ -54,8 +57,11 @@ def read_table(path: Path, max_rows: int) -> Table:
         raise InputError(f"{path} has {len(rows):,} rows; the limit is {max_rows:,}.")
     first = _header(above, rows, lines, delimiter, path)
     columns = _columns(first or rows[0], rows, path)
+    if first:
+        columns = [column for column in columns if not _is_remarks(column, first[1][column], rows, path)]
     names = [first[1][column] for column in columns] if first else None
-    if names:
+    if first and names:
+        files.check_decoded("".join(names), path, first[0])
         checks.names(names, f"The column names of {path}")
     if "." in text and "," in text and (delimiter != "," or '"' in text):
         _check_decimal_marks(rows, path)
@@ -103,7 +109,7 @@ def _delimiter(lines: Sequence[str]) -> str:
 def _rows(lines: Sequence[str], delimiter: str) -> Iterator[Row]:
     for number, line in enumerate(lines, 1):
         if "#" in line:
-            line = "" if line.lstrip(' \t"').startswith("#") else re.sub(r"(?<=[\d.])\s+#\s.*", "", line)
+            line = "" if _COMMENT.match(line) else re.sub(r"(?<=[\d.])\s+#\s.*", "", line)
         if '"' in line:
             quoted = line.strip().expandtabs(1) if delimiter == " " else line
             cells = next(csv.reader([quoted], delimiter=delimiter, skipinitialspace=True), [])
@@ -162,6 +168,18 @@ def _columns(first: Row, rows: Sequence[Row], path: Path) -> list[int]:
     if first is not rows[0] and not first[1][columns[0]]:
         del columns[0]
     return columns
+
+
+def _is_remarks(column: int, name: str, rows: Sequence[Row], path: Path) -> bool:
+    """Whether a column holds words and no number. Leaving it out is worth a warning."""
+    words = False
+    for _, cells in rows:
+        if re.match(r"[-+.,(]*\d|#|inf$", cells[column]):
+            return False
+        words = words or cells[column].lower() not in _MISSING
+    if words:
+        warnings.warn(f"{path}: the column {name!r} holds text, and is left out.", stacklevel=4)
+    return words
 
 
 def _check_decimal_marks(rows: Sequence[Row], path: Path) -> None:

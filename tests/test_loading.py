@@ -52,9 +52,10 @@ def test_an_added_frame_moves_with_its_parent_and_travels_to_workers():
         URDF.encode("utf-16"),
         "\n  " + URDF.replace("\n", "\r\n"),
         URDF.replace('"1.0"?>', '"1.0" encoding="ISO-8859-1"?><!-- é -->').encode("latin-1"),
+        URDF.replace("A 0.3 kg", "À 0.3 kg").encode("cp1252"),
         URDF.replace('<sphere radius="0.03"/>', '<mesh filename="package://gone/tip.stl"/>'),
     ],
-    ids=["bom", "utf-16", "leading space", "latin-1", "missing mesh"],
+    ids=["bom", "utf-16", "leading space", "latin-1", "legacy comment", "missing mesh"],
 )
 def test_files_as_people_save_them(tmp_path, content):
     assert load(tmp_path, content).model == rt.load_robot("cartpole").model

@@ -116,7 +116,7 @@ def test_files_as_people_save_them(tmp_path, kind):
         (CLEAN.partition("\n")[0], "no rows"),
         (CLEAN.replace("1.75", ""), r"line 3, column 2 \(position.a\): the cell is empty"),
         (CLEAN.replace("1.75", "NaN"), "line 3, column 2 .* not a finite number"),
-        (CLEAN.replace("1.75,", ""), "line 3: 3 cells"),
+        (CLEAN.replace("1.75,", ""), "line 3, column 4: the row has 3 cells"),
         (CLEAN.replace("0.25", "-1"), "times go back"),
         (CLEAN.replace("velocity.a", "speed.a"), "column 'speed.a'"),
         (CLEAN.replace("velocity.a", "position.b"), "lacks the columns velocity.a"),
@@ -130,6 +130,7 @@ def test_bad_csv(tmp_path, content, message):
         load(tmp_path, content)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @given(st.binary(max_size=30), st.integers(0, 400), st.sampled_from(["trajectory.csv", "trajectory.npz"]))
 def test_a_damaged_file_loads_or_is_refused(tmp_path_factory, junk, place, name):
     content = (STORED / name).read_bytes()

@@ -16,7 +16,7 @@ from robust_to.errors import InputError
 if TYPE_CHECKING:
     from robust_to.models.robot import Robot
 
-_CORNER = 1e-9  # a change of tangent at a knot, relative to its length
+_CORNER = 1e-9  # a change of tangent at a knot, relative to the slopes around it
 
 
 class Path:
@@ -64,14 +64,16 @@ class Path:
         self.stops = self._within(stops, "stops")
         if self.stops.size and not np.isin(self.stops, self.knots).all():
             raise InputError("Each of stops must be one of the knots.")
-        if given.ndim == 3:
-            change = np.linalg.norm(self._leaving[1:] - self._arriving[:-1], axis=1)
-            corners = change > _CORNER * np.linalg.norm(self._leaving[1:], axis=1)
-            self.stops = np.union1d(self.stops, self.knots[1:-1][corners])
 
         # Piece k is points[k] + c₁ d + c₂ d² + c₃ d³, at the distance d from its first knot.
         h = widths[:, None]
         chord = np.diff(self.points, axis=0) / h
+        if given.ndim == 3:
+            change = np.abs(self._leaving[1:] - self._arriving[:-1]).max(axis=1)
+            corners = change > _CORNER * (np.abs(self._leaving[1:]) + np.abs(chord[1:]) + np.abs(chord[:-1])).max(
+                axis=1
+            )
+            self.stops = np.union1d(self.stops, self.knots[1:-1][corners]) if corners.any() else self.stops
         ahead, behind = chord - self._leaving, self._arriving - chord
         self._coefficients = np.stack([self._leaving, (2 * ahead - behind) / h, (behind - ahead) / h**2], axis=1)
 
@@ -109,7 +111,7 @@ class Path:
         robot: Robot | None = None,
         tolerance: float = 1e-8,
     ) -> Path:
-        """The path of a SciPy spline (`CubicSpline`, `PPoly`, `BPoly`, `BSpline` and their kin), with its breaks as waypoints.
+        """The path of a SciPy spline, such as a `CubicSpline` or a `BSpline`, with its breaks as waypoints.
 
         Up to degree 3 it is the same curve. Above, pieces are halved until they are within `tolerance` at test points.
         """

@@ -13,7 +13,8 @@ from robust_to.checks import Array
 from robust_to.errors import InfeasibleError, InputError
 from robust_to.paths import spline_kernels as kernels
 from robust_to.paths.path import Path, joint_names_for
-from robust_to.paths.waypoint_files import Waypoints, check_size
+from robust_to.paths.waypoint_files import Waypoints
+from robust_to.paths.waypoint_formats import check_size
 
 if TYPE_CHECKING:
     from robust_to.models.robot import Robot
@@ -32,7 +33,7 @@ def spline(
 ) -> Path:
     """The natural cubic spline through waypoints, whose parameter `s` is the length of the chords so far.
 
-    Waypoints that repeat count once, and the path has a corner where it turns right round.
+    Waypoints that repeat count once, and the path has a corner where a straight leg turns back on itself.
 
     Args:
         waypoints: One row each. With a robot, they are in its `coordinate_names`, or in Pinocchio's `q`.

@@ -46,48 +46,50 @@ def chord_knots(points: Array) -> Array:
 
 @compiled
 def section_ends(points: Array, knots: Array, tolerance: float) -> Array:
-    """The first row, the last, and those at which the path turns right round: a smooth curve would overshoot there.
-
-    A curve that retraces its own steps is left whole, since the spline turns round at that very point by symmetry.
-    """
-    ends, count = np.zeros(len(points), np.int64), 1
-    for row in range(1, len(points) - 1):
-        if _cosine(points, knots, row) < _REVERSAL - 1:
-            mirrored = 1 < row < len(points) - 2
-            mirrored = (
-                mirrored and max(_distance(points, row - 1, row + 1), _distance(points, row - 2, row + 2)) <= tolerance
-            )
-            if not mirrored or abs(_cosine(points, knots, row - 1)) > 1 - 1e-9:
-                ends[count] = row
-                count += 1
-    ends[count] = len(points) - 1
-    return ends[: count + 1]
+    """The first row, the last, and those where one straight leg turns back into another: a spline would overshoot."""
+    turns, count = np.zeros(len(points), np.int64), 1
+    for row in range(1, len(points)):
+        along = 0.0
+        for joint in range(points.shape[1] if row < len(points) - 1 else 0):
+            along += (points[row, joint] - points[row - 1, joint]) * (points[row + 1, joint] - points[row, joint])
+        if row == len(points) - 1 or along < (_REVERSAL - 1) * (knots[row] - knots[row - 1]) * (
+            knots[row + 1] - knots[row]
+        ):
+            turns[count] = row
+            count += 1
+    kept = np.ones(count, np.bool_)
+    for index in range(1, count - 1):
+        before, turn, after = turns[index - 1], turns[index], turns[index + 1]
+        straight = max(_bow(points, knots, before, turn, False), _bow(points, knots, turn, after, False)) <= tolerance
+        legs = knots[turn] - knots[before], knots[after] - knots[turn]
+        # The shorter leg ends on the longer one.
+        aside = np.sqrt(
+            max(_distance(points, before, after) ** 2 - (legs[0] - legs[1]) ** 2, 0.0) * min(legs) / max(legs)
+        )
+        kept[index] = straight and aside <= 10 * tolerance
+    return turns[:count][kept]
 
 
 @compiled
-def _cosine(points: Array, knots: Array, row: int) -> float:
-    total = 0.0
-    for joint in range(points.shape[1]):
-        total += (points[row, joint] - points[row - 1, joint]) * (points[row + 1, joint] - points[row, joint])
-    return float(total / ((knots[row] - knots[row - 1]) * (knots[row + 1] - knots[row])))
+def _bow(points: Array, knots: Array, first: int, last: int, flatten: bool) -> float:
+    """How far the rows between two others are from the line through these. `flatten` puts them on it."""
+    worst = 0.0
+    for row in range(first + 1, last):
+        share = (knots[row] - knots[first]) / (knots[last] - knots[first])
+        for joint in range(points.shape[1]):
+            on_line = points[first, joint] + share * (points[last, joint] - points[first, joint])
+            worst = max(worst, abs(on_line - points[row, joint]))
+            if flatten:
+                points[row, joint] = on_line
+    return worst
 
 
 @compiled
 def straighten(points: Array, knots: Array, ends: Array, tolerance: float) -> None:
     """Put each section that is straight to within `tolerance` on its line, so that rounding does not bend it."""
     for section in range(len(ends) - 1):
-        first, last = ends[section], ends[section + 1]
-        for move in (False, True):
-            worst = 0.0
-            for row in range(first + 1, last):
-                share = (knots[row] - knots[first]) / (knots[last] - knots[first])
-                for joint in range(points.shape[1]):
-                    on_line = points[first, joint] + share * (points[last, joint] - points[first, joint])
-                    worst = max(worst, abs(on_line - points[row, joint]))
-                    if move:
-                        points[row, joint] = on_line
-            if worst > tolerance:
-                break
+        if _bow(points, knots, ends[section], ends[section + 1], False) <= tolerance:
+            _bow(points, knots, ends[section], ends[section + 1], True)
 
 
 @compiled

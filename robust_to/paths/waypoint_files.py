@@ -15,12 +15,10 @@ from robust_to import checks, files
 from robust_to.checks import Array
 from robust_to.errors import InputError, unknown
 from robust_to.paths import waypoint_formats
-from robust_to.paths.waypoint_formats import MAX_WAYPOINTS
+from robust_to.paths.waypoint_formats import check_size
 
 if TYPE_CHECKING:
     from robust_to.models.robot import Robot
-
-MAX_JOINTS, MAX_VALUES = 1000, 20_000_000
 
 _UNIT = re.compile(r"\s*[(\[]\s*(\w+|°)\s*[)\]]$")
 _DEGREES = ("deg", "degree", "degrees", "°")
@@ -83,14 +81,6 @@ def load_waypoints(path: files.PathLike, *, robot: Robot | None = None, degrees:
         for kind in ("velocity", "acceleration")
     )
     return Waypoints(points * units, final, velocity, acceleration, units)
-
-
-def check_size(rows: int, columns: int, what: str) -> None:
-    if rows > MAX_WAYPOINTS or columns > MAX_JOINTS or rows * columns > MAX_VALUES:
-        raise InputError(
-            f"{what} has {rows:,} rows and {columns:,} columns. The limits are {MAX_WAYPOINTS:,} waypoints, "
-            f"{MAX_JOINTS:,} joints and {MAX_VALUES:,} values."
-        )
 
 
 def _named(headings: Sequence[str], source: Path) -> tuple[list[int], list[str], list[int]]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import json
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,7 +18,7 @@ from robust_to.checks import Array
 from robust_to.errors import InputError
 from robust_to.tables import read_table
 
-MAX_WAYPOINTS = 1_000_000
+MAX_WAYPOINTS, MAX_JOINTS, MAX_VALUES = 1_000_000, 1000, 20_000_000
 _MAX_YAML = 256 << 20
 
 _LIMIT_KEYS = {
@@ -50,6 +51,14 @@ def read(path: Path) -> Columns:
     return Columns(table.values, table.names)
 
 
+def check_size(rows: int, columns: int, what: str) -> None:
+    if rows > MAX_WAYPOINTS or columns > MAX_JOINTS or rows * columns > MAX_VALUES:
+        raise InputError(
+            f"{what} has {rows:,} rows and {columns:,} columns. The limits are {MAX_WAYPOINTS:,} waypoints, "
+            f"{MAX_JOINTS:,} joints and {MAX_VALUES:,} values."
+        )
+
+
 def _npy(path: Path) -> Columns:
     content = io.BytesIO(files.read_bytes(path))
     try:
@@ -80,10 +89,12 @@ def _json(path: Path) -> Any:
 def _yaml(path: Path) -> Any:
     import yaml
 
-    text = files.decode(files.read_bytes(path, _MAX_YAML), path)
+    text = re.sub(r"(?m)^[ \t]*#.*", "", files.decode(files.read_bytes(path, _MAX_YAML), path, lenient=True))
+    files.check_decoded(text, path)
+    # Every scalar stays text: YAML would read 1e-3 as a word, and a joint called `on` as true.
+    loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
     try:
-        # Every scalar stays text: YAML would read 1e-3 as a word, and a joint called `on` as true.
-        documents = [each for each in yaml.load_all(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader)) if each]
+        documents = [each for each in yaml.load_all(text, loader) if each]
     except (yaml.YAMLError, RecursionError) as error:
         mark = getattr(error, "problem_mark", None)
         place = f", line {mark.line + 1}, column {mark.column + 1}" if mark else ""
@@ -94,7 +105,7 @@ def _yaml(path: Path) -> Any:
 
 
 def _document(document: Any, path: Path) -> Columns:
-    """A list of rows, an object with `waypoints`, or a ROS JointTrajectory, perhaps inside a MoveIt or action message."""
+    """A list of rows, an object with `waypoints`, or a ROS JointTrajectory, perhaps within another message."""
     for wrapper in ("goal", "trajectory", "joint_trajectory"):
         if isinstance(document, dict) and isinstance(document.get(wrapper), dict) and "waypoints" not in document:
             document = document[wrapper]
@@ -102,8 +113,6 @@ def _document(document: Any, path: Path) -> Columns:
     rows = fields.get("waypoints", fields.get("points"))
     if not isinstance(rows, list) or not rows:
         raise InputError(f"{path} must hold a list of rows, or an object with such a list as `waypoints` or `points`.")
-    if len(rows) > MAX_WAYPOINTS:
-        raise InputError(f"{path} has {len(rows):,} waypoints; the limit is {MAX_WAYPOINTS:,}.")
     given = next((fields[key] for key in ("joint_names", "joints", "names") if key in fields), None)
     if given is None and isinstance(rows[0], dict) and "positions" not in rows[0]:
         given = list(rows[0])
@@ -114,6 +123,7 @@ def _document(document: Any, path: Path) -> Columns:
             row = row["positions"] if "positions" in row else [row.get(name) for name in names or ()]
         cells = row if isinstance(row, list) else [row]
         width = len(names) if names else len(values[0]) if values else max(len(cells), 1)
+        check_size(len(rows), width, str(path))
         if len(cells) != width:
             raise InputError(f"{path}, waypoint {index}: it has {len(cells)} values, but needs {width}.")
         values.append([_number(cell, path, index, column) for column, cell in enumerate(cells, 1)])

@@ -65,7 +65,7 @@ class Optimal:
 
 @dataclass(frozen=True, kw_only=True)
 class Triangular:
-    """A common baseline: from each stop, `ṡ` rises evenly to halfway and falls evenly to the next, within the limits."""
+    """A baseline: from each stop, `ṡ` rises evenly to halfway and falls evenly to the next, within the limits."""
 
     name: str = "triangular"
 

@@ -58,7 +58,7 @@ class FrameAcceleration(_FrameLimit):
     name = "acceleration"
 
     def bounds(self, points: PathPoints) -> PathBounds:
-        """The acceleration has a part along the motion and one across it. A polygon inside the circle bounds the two."""
+        """A polygon inside the circle bounds the parts of the acceleration along the motion and across it."""
         motion, angles = self._motion(points), (np.arange(_FACES) + 0.5) * np.pi / _FACES
         by_acceleration, by_speed = [], []
         for a, b in (motion[kind] for kind in self._limits):

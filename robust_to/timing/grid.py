@@ -33,8 +33,8 @@ class Grid:
     widths: Array
 
     @classmethod
-    def over(cls, path: Path, cells: int | None) -> Grid:
-        """By default, enough cells for a duration within about 1 % of the limit of ever finer grids."""
+    def over(cls, path: Path, cells: int | None, density: float = 1.0) -> Grid:
+        """Without `cells`: at least 1,000 in all and 16 on each piece, times `density`."""
         widths = np.diff(path.knots)
         rests = np.zeros(len(path.knots), dtype=bool)
         rests[0] = rests[-1] = True
@@ -42,8 +42,8 @@ class Grid:
         sides = rests[:-1].astype(int) + rests[1:]
         shares = widths / (path.knots[-1] - path.knots[0])
         if cells is None:
-            least = min(max(20_000 // len(widths), 16), 100)
-            counts = np.maximum(np.ceil(1000 * shares).astype(int), least) + _HALVINGS * sides
+            least = min(max(4000 // len(widths), 16), 100)
+            counts = np.ceil(density * np.maximum(1000 * shares, least)).astype(int) + _HALVINGS * sides
         else:
             counts = np.maximum(sides, 1)  # Between two rests, one cell could not move.
             spare = max(checks.integer(cells, "grid", 1, MAX_CELLS) - int(counts.sum()), 0)

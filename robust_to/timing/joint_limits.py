@@ -37,30 +37,34 @@ class _JointLimit(Limit):
         rows = max(len(above), len(below))
         return np.repeat(below, rows // len(below), axis=0), np.repeat(above, rows // len(above), axis=0)
 
-    def _side(self, given: JointValues, grid: Grid, sign: float) -> Array:
-        path, what = grid.path, f"The {'lower ' if sign < 0 else ''}{self.name} limit"
+    def _given(self, given: Any, path: Path, sign: float, nodes: Array | None = None) -> Array:
+        """The sizes of one side's limits, checked: one row, one per waypoint, or a function's at `nodes`."""
+        what = f"The {'lower ' if sign < 0 else ''}{self.name} limit"
         if isinstance(given, Mapping):
             values = np.full((1, len(path.joint_names)), sign * np.inf)
             for name, value in given.items():
                 index = path.joint_names.index(checks.choice(name, "joint", path.joint_names))
                 values[0, index] = checks.vector(value, f"{what} of {name}", [name], finite=False)[0]
         elif callable(given):
-            values = checks.array(given(grid.nodes), what, finite=False)
-            if values.shape[:1] != (len(grid) + 1,):
+            values = checks.array(given(nodes), what, finite=False)
+            if values.shape[:1] != np.shape(nodes):
                 raise InputError(f"{what} must return one row per value of s, not shape {values.shape}.")
             values = _per_joint(values.reshape(len(values), -1), path, what, sign)
         else:
-            values = checks.array(given, what, finite=False)
-            values = _per_joint(np.atleast_2d(values), path, what, sign)
+            values = _per_joint(np.atleast_2d(checks.array(given, what, finite=False)), path, what, sign)
             if len(values) not in (1, len(path.waypoints)):
                 raise InputError(f"{what} has {len(values)} rows, but needs one per waypoint: {len(path.waypoints)}.")
-        values = sign * values
-        if values.min() < 0:
-            row, joint = np.argwhere(values < 0)[0]
+        if (sign * values).min() < 0:
+            row, joint = np.argwhere(sign * values < 0)[0]
             raise InputError(
-                f"{what} of {path.joint_names[joint]} is {sign * values[row, joint]:g}, but must be "
+                f"{what} of {path.joint_names[joint]} is {values[row, joint]:g}, but must be "
                 f"at {'least' if sign > 0 else 'most'} 0."
             )
+        return np.abs(values)
+
+    def _side(self, given: JointValues, grid: Grid, sign: float) -> Array:
+        path = grid.path
+        values = self._given(given, path, sign, grid.nodes if callable(given) else None)
         if len(values) > 1 and not callable(given):
             nodes, largest = grid.nodes, np.minimum(values, 1e100)
             values = np.column_stack([np.interp(nodes, path.waypoints, column) for column in largest.T])

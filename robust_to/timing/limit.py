@@ -18,7 +18,7 @@ from robust_to.timing.grid import Grid
 
 
 class PathPoints:
-    """Places on a path, with one row each. A joint's velocity is `tangent ṡ`, its acceleration `tangent s̈ + curvature ṡ²`.
+    """Places on a path, with one row each. There, `q̇ = tangent ṡ` and `q̈ = tangent s̈ + curvature ṡ²`.
 
     Attributes:
         path: The path, with its `joint_names` and its `robot`.

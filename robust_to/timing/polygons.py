@@ -22,7 +22,7 @@ class Polygons:
 
     Attributes:
         low, high: Per node.
-        lines: (slope, intercept) in rows. Cell k has its ceilings from `starts[2k]` on, its floors from `starts[2k + 1]`.
+        lines: (slope, intercept) in rows. Cell k's ceilings start at `starts[2k]`, its floors at `starts[2k + 1]`.
         high_causes, line_causes: Indices into `causes`, which holds (limit, joint or other part).
     """
 
@@ -108,7 +108,7 @@ def _prune(
     """Keep only the rows that bound each polygon: the lowest ceilings and the highest floors over `0 <= x₀ <= high`."""
     cells, columns = first.shape
     lines, line_causes = np.empty((2 * cells * columns, 2)), np.empty(2 * cells * columns, np.int64)
-    slopes, ceilings, floors = np.empty(columns), np.empty(columns), np.empty(columns)
+    slopes, sides, rivals = np.empty(columns), np.empty((2, columns)), np.empty(columns, np.int64)
     count = 0
     for cell in range(cells):
         row = min(cell, len(lower) - 1)
@@ -117,12 +117,12 @@ def _prune(
             inverse = 1 / second[cell, column]
             one, other = lower[row, column] * inverse, upper[row, column] * inverse
             slopes[column] = -first[cell, column] * inverse
-            ceilings[column] = other if inverse > 0 else one
-            floors[column] = -one if inverse > 0 else -other  # negated, to be treated as ceilings
+            sides[0, column] = other if inverse > 0 else one
+            sides[1, column] = -one if inverse > 0 else -other  # floors, negated to work as ceilings
             upright |= not abs(slopes[column]) < 1e12
         for column in range(columns if upright else 0):
             if not abs(slopes[column]) < 1e12:  # The row bounds x₀ alone, or nothing.
-                slopes[column], ceilings[column], floors[column] = 0.0, np.inf, np.inf
+                slopes[column], sides[0, column], sides[1, column] = 0.0, np.inf, np.inf
                 weight, least, most = first[cell, column], lower[row, column], upper[row, column]
                 if weight == 0:
                     least, most = 0.0, np.inf if least <= 0 <= most else -np.inf
@@ -131,22 +131,32 @@ def _prune(
                 low[cell] = max(low[cell], least)
                 if most < high[cell]:
                     high[cell], high_causes[cell] = most, causes[column]
+        ceiling, floor, reach = 0, 0, min(high[cell], 1e200)
+        lowest, highest = np.inf, np.inf
+        for column in range(columns):
+            ceiling, floor = (
+                column if sides[0, column] < lowest else ceiling,
+                column if sides[1, column] < highest else floor,
+            )
+            lowest, highest = min(lowest, sides[0, column]), min(highest, sides[1, column])
         for side in range(2):
-            sign, before = 1.0 - 2.0 * side, count
-            intercepts = ceilings if side == 0 else floors
             # Gift wrapping: start with the lowest line at x₀ = 0, and go on to the one that first dips below it.
-            line, lowest = -1, np.inf
-            for column in range(columns):
-                if intercepts[column] < lowest:
-                    line, lowest = column, intercepts[column]
-            while line >= 0:
-                slope, intercept = slopes[line], intercepts[line]
+            sign, before, line, left = 1.0 - 2.0 * side, count, floor if side else ceiling, columns
+            while sides[side, line] < np.inf:
+                slope, intercept = slopes[line], sides[side, line]
                 lines[count, 0], lines[count, 1], line_causes[count] = slope, sign * intercept, causes[line]
-                count += 1
-                line, crossing = -1, min(high[cell], 1e200)
-                for column in range(columns):
-                    gain, gap = sign * (slope - slopes[column]), intercepts[column] - intercept
-                    if (gap < crossing * gain) & (gain > 0):
-                        line, crossing = column, gap / gain
+                found = 0
+                for index in range(left):  # Only lines that end up below this one stay in the running.
+                    column = index if count == before else rivals[index]
+                    gain = sign * (slope - slopes[column])
+                    rivals[found] = column
+                    found += (sides[side, column] - intercept < reach * gain) & (gain > 0)
+                count, left, crossing = count + 1, found, np.inf
+                for index in range(left):
+                    column = rivals[index]
+                    at = (sides[side, column] - intercept) / (sign * (slope - slopes[column]))
+                    line, crossing = column if at < crossing else line, min(at, crossing)
+                if left == 0:
+                    break
             sizes[2 * cell + side] = count - before
     return lines[:count], line_causes[:count]

@@ -22,6 +22,9 @@ from robust_to.timing.polygons import NO_CAUSE, Polygons
 if TYPE_CHECKING:
     from robust_to.models.robot import Robot
 
+_WORTH_REFINING = 0.005  # of the duration
+_MAX_REFINED = 8_000_000  # cells times joints
+
 
 class TimingProblem:
     """Follow a path as fast as the limits allow.
@@ -33,7 +36,8 @@ class TimingProblem:
         robot: Gives the joints' names, their position and velocity limits, and the frames.
         limits: Any further limits.
         start_speed, end_speed: The length of the joint velocity vector at the ends. The path sets its direction.
-        grid: The number of cells. It is raised to one per piece of the path, and two between stops.
+        grid: The number of cells; at least one per piece of the path and two between stops. By default the grid is
+            doubled until that shortens the duration by less than 0.5 %.
     """
 
     def __init__(
@@ -79,13 +83,35 @@ class TimingProblem:
     def _moves(self) -> bool:
         if self.path._coefficients.any():
             return True
+        for limit in self.limits:
+            if isinstance(limit, JointVelocity | JointAcceleration) and not callable(limit.upper):
+                limit._given(limit.upper, self.path, 1.0)  # Limits that do not fit are an error here too.
         if any(self._speeds):
             raise InfeasibleError("The path goes nowhere, so it has no direction for a start or end speed.")
         return False
 
     def _discretized(self) -> tuple[Grid, Polygons, Array]:
-        """The grid, the constraints with the ends and the stops fixed, and a feasible profile."""
-        grid = Grid.over(self.path, self._cells)
+        """The grid, the constraints on it, and a feasible profile. The default grid is doubled until that gains little."""
+        if self._cells is not None:
+            return self._on(Grid.over(self.path, self._cells))
+        density, before = 0.5, np.inf
+        while True:
+            grid = Grid.over(self.path, None, density)
+            last = len(grid) * len(self.path.joint_names) > _MAX_REFINED
+            try:
+                _, polygons, x = self._on(grid)
+            except InfeasibleError:
+                if last or density >= 4:  # A coarse grid's caution may be all that is in the way.
+                    raise
+            else:
+                duration = sweep.durations(grid.widths, x).sum()
+                if last or duration > (1 - _WORTH_REFINING) * before:
+                    return grid, polygons, x
+                before = duration
+            density *= 2
+
+    def _on(self, grid: Grid) -> tuple[Grid, Polygons, Array]:
+        """The constraints with the ends and the stops fixed, and a feasible profile."""
         polygons = Polygons.of(grid, self.limits)
         if not polygons.lines.size and not any(isinstance(limit, JointAcceleration) for limit in self.limits):
             raise InputError(

@@ -98,7 +98,7 @@ def _boxes(starts: Array, lines: Array, x: Array, high: Array) -> Array:
 
 @compiled
 def _backward(starts: Array, lines: Array, line_causes: Array, low: Array, high: Array, causes: Array) -> int:
-    """Eliminate `x₁` from each polygon: every floor, and the least `x₁`, must lie under every ceiling and the greatest."""
+    """Eliminate `x₁` from each polygon: every floor and the least `x₁` lie under every ceiling and the greatest."""
     if low[-1] > high[-1] * (1 + _ROUNDING):
         return len(low) - 1
     for cell in range(len(low) - 2, -1, -1):
