@@ -32,6 +32,7 @@ class Bisection:
         self._points[-1] = waypoints[-1]  # where the next phase starts
 
     def path(self) -> Path:
+        lengths = np.full(len(self._knots) - 1, np.inf)
         for _ in range(_ROUNDS):
             path = self._fitted()
             pieces = np.flatnonzero(self._straying(path))
@@ -44,10 +45,14 @@ class Bisection:
                 )
             if (middles - self._knots[pieces]).min() < 1e-13 * self._knots[-1]:
                 break
-            points = [self._midpoint(path, piece) for piece in pieces.tolist()]
+            # A half counts as at most β times its piece, however a new fit bends it. That ends the recursion at a gap.
+            lengths[pieces] = np.minimum(lengths[pieces], _polygon_lengths(path)[pieces])
+            points = [self._midpoint(path, piece, lengths[piece]) for piece in pieces.tolist()]
+            lengths[pieces] *= _GROWTH
+            lengths = np.insert(lengths, pieces + 1, lengths[pieces])
             self._knots = np.insert(self._knots, pieces + 1, middles)
             self._points = np.insert(self._points, pieces + 1, points, axis=0)
-        raise self._gap(middles[0], path(middles[0]))
+        raise self._failure(middles[0], path(middles[0]))
 
     def place(self, s: float) -> str:
         """Words for where `s` is."""
@@ -83,32 +88,39 @@ class Bisection:
             tangents[1:] = np.clip(tangents[1:], -above[1:] / third, below[1:] / third)
         return Path(knots, points, tangents, waypoints=self._stations, robot=space.robot)
 
-    def _midpoint(self, path: Path, piece: int) -> Array:
-        """A point on the manifold that is nearer to both ends of the piece than the piece is long."""
+    def _midpoint(self, path: Path, piece: int, length: float) -> Array:
+        """A point on the manifold that is nearer to both ends of the piece than its `length`, by the factor β."""
         knots, ends = path.knots[piece : piece + 2], path.points[piece : piece + 2]
-        legs = path(knots, 1) * np.diff(knots) / 3
-        length = np.linalg.norm([*legs, ends[1] - ends[0] - legs.sum(axis=0)], axis=1).sum()  # of the Bézier polygon
-        tried = []
-        for guess in _guesses(path(knots.mean()), length):
-            point = self._manifold.project(guess, _EXACT * self._tolerance)
-            met = self._manifold.error(point[None])[0] <= self._tolerance / 2
-            if met and np.linalg.norm(ends - point, axis=1).max() <= _GROWTH * length:
+        middle, exact = path(knots.mean()), _EXACT * self._tolerance
+        for guess in _guesses(middle, length):
+            point = self._manifold.project(guess, exact)
+            if self._meets(point) and np.linalg.norm(ends - point, axis=1).max() <= _GROWTH * length:
                 return point
-            tried.append((point, met))
-        point, met = tried[0]
-        if met:
-            raise self._gap(knots.mean(), point)
-        raise InfeasibleError(
-            f"{self.place(knots.mean())}: no nearby position meets the constraints; at best, "
-            f"{self._manifold.misses(point, self._tolerance / 2)}.{self._manifold.space.limits_reached(point)} "
-            "Add a waypoint that leads around this place."
+        raise self._failure(knots.mean(), middle)
+
+    def _meets(self, point: Array) -> bool:
+        return bool(self._manifold.error(point[None])[0] <= self._tolerance / 2)
+
+    def _failure(self, s: float, middle: Array) -> InfeasibleError:
+        """Projecting once more, without the limits, shows whether they are the cause."""
+        manifold = self._manifold
+        point = manifold.project(middle, _EXACT * self._tolerance, limited=False)
+        if not self._meets(point):
+            cause = f"no nearby position meets the constraints: at best, {manifold.misses(point, self._tolerance / 2)}"
+        elif broken := manifold.space.broken_limit(point):
+            cause = f"the nearest position that meets the constraints has {broken}"
+        else:
+            cause = "the projection makes no progress"
+        return InfeasibleError(
+            f"{self.place(s)}: {cause}. There may be no way between these waypoints; if there is, add a waypoint on it."
         )
 
-    def _gap(self, s: float, point: Array) -> InfeasibleError:
-        return InfeasibleError(
-            f"{self.place(s)}: the projection makes no progress, so the constraints may leave no way from one waypoint "
-            f"to the other.{self._manifold.space.limits_reached(point)} If there is one, add a waypoint on it."
-        )
+
+def _polygon_lengths(path: Path) -> Array:
+    """Per piece, the length of its Bézier polygon, which bounds its own."""
+    tangents, third = path(path.knots, 1), np.diff(path.knots)[:, None] / 3
+    first, last = tangents[:-1] * third, tangents[1:] * third
+    return np.linalg.norm([first, np.diff(path.points, axis=0) - first - last, last], axis=2).sum(axis=0)
 
 
 def _guesses(middle: Array, length: float) -> Iterator[Array]:

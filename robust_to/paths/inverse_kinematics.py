@@ -43,7 +43,7 @@ def inverse_kinematics(
             is `posture`, or else the neutral position.
         posture: In the same form. By default it is `start`.
         tolerance: On each constraint's error.
-        attempts: How many searches to try. After the first, they begin at random joint positions, the same each time.
+        attempts: How many starts to try. After the first, they are random joint positions, the same each time.
 
     Raises:
         InfeasibleError: No search succeeded. The message names the targets that the best one missed.
@@ -62,8 +62,8 @@ def inverse_kinematics(
     manifold = Manifold(space, wanted, [first] * len(wanted))
 
     missed = []
-    for guess in _guesses(robot, space, first, attempts):
-        found = manifold.project(_settled(manifold, guess, preferred), tolerance / 100)
+    for guess, pulls in _searches(robot, space, first, attempts):
+        found = manifold.project(_settled(manifold, guess, preferred, pulls), tolerance / 100)
         if (error := manifold.error(found[None])[0]) <= tolerance:
             return found
         missed.append((error, found))
@@ -84,23 +84,25 @@ def _position(robot: Robot, space: Space, pose: Pose, what: str) -> Array:
     return space.nearest(space.position(result, what))
 
 
-def _guesses(robot: Robot, space: Space, first: Array, count: int) -> Iterator[Array]:
-    """`first`, and then joint positions ever farther from it."""
-    yield first
+def _searches(robot: Robot, space: Space, first: Array, count: int) -> Iterator[tuple[Array, Sequence[float]]]:
+    """Starts and their pulls: `first`, and then joint positions ever farther from it."""
+    # A strong pull can drag a good start to where the constraints cannot be met, so weaker ones get their turn.
+    for skipped in range(len(_PULLS) + 1):
+        yield first, _PULLS[skipped:]
     rng, joints = np.random.default_rng(0), np.isin(space.names, robot.joint_names)
     for attempt in range(1, count):
         reach = min(0.5 * attempt, 2 * np.pi) * joints
-        yield rng.uniform(np.maximum(space.lower, first - reach), np.minimum(space.upper, first + reach))
+        yield rng.uniform(np.maximum(space.lower, first - reach), np.minimum(space.upper, first + reach)), _PULLS
 
 
-def _settled(manifold: Manifold, x: Array, preferred: Array) -> Array:
+def _settled(manifold: Manifold, x: Array, preferred: Array, pulls: Sequence[float]) -> Array:
     """Minimize `‖C(x)‖² + w² ‖x − preferred‖²` within the limits, for ever smaller `w`."""
     space, weights = manifold.space, np.ones(len(x))
     for where in space.quaternions:
         weights[where.start - 3 : where.start], weights[where] = 1e-3, 2  # A quaternion moves by half the angle.
     if not x.size or not (np.isfinite(manifold.residual(x)).all() and np.isfinite(manifold.jacobian(x)).all()):
         return x
-    for pull in _PULLS:
+    for pull in pulls:
         x = least_squares(
             lambda x, w: np.append(manifold.residual(x), w * (x - preferred)),
             x,

@@ -102,17 +102,17 @@ class Manifold:
         ]
         return ", ".join(parts[:3]) + (f", and {len(parts) - 3} more are off" if len(parts) > 3 else "")
 
-    def project(self, position: Array, tolerance: float) -> Array:
-        """A nearby position within the limits where `‖C‖ ≤ tolerance`, or else the one at which Newton stalls."""
-        x = self.space.nearest(position)
+    def project(self, position: Array, tolerance: float, limited: bool = True) -> Array:
+        """A nearby position where `‖C‖ ≤ tolerance`, or else where Newton stalls; within the limits if `limited`."""
+        x = self.space.nearest(position, limited)
         residual = self.residual(x)
         for _ in range(_NEWTON_STEPS):
             size = np.linalg.norm(residual)
             if not tolerance < size < np.inf:
                 break
-            step = self._step(x, residual)
+            step = self._step(x, residual, limited)
             for fraction in 0.5 ** np.arange(12):
-                trial = self.space.nearest(x + fraction * step)
+                trial = self.space.nearest(x + fraction * step, limited)
                 if np.linalg.norm(after := self.residual(trial)) < size:
                     break
             else:
@@ -125,14 +125,14 @@ class Manifold:
         jacobian = self.jacobian(position)
         return direction - _least_norm(jacobian, jacobian @ direction, 0.0)
 
-    def _step(self, x: Array, residual: Array) -> Array:
+    def _step(self, x: Array, residual: Array, limited: bool) -> Array:
         """The shortest Newton step that pushes no joint against its limit. The damping fades with the residual."""
         jacobian, free = self.jacobian(x), np.ones(len(x), dtype=bool)
         while True:
             step = np.zeros(len(x))
             step[free] = -_least_norm(jacobian[:, free], residual, 0.01 * float(residual @ residual))
             blocked = ((x <= self.space.lower) & (step < 0)) | ((x >= self.space.upper) & (step > 0))
-            if not blocked.any():
+            if not (limited and blocked.any()):
                 return step
             free &= ~blocked
 

@@ -36,9 +36,9 @@ class Space:
         """What callbacks and the robot's functions take as `q`."""
         return position if self.robot is None else coordinates.configuration(self.robot.model, position)
 
-    def nearest(self, position: Array) -> Array:
-        """Within the limits, and with unit quaternions."""
-        result = np.clip(position, self.lower, self.upper)
+    def nearest(self, position: Array, limited: bool = True) -> Array:
+        """With unit quaternions, and within the limits if `limited`."""
+        result = np.clip(position, self.lower, self.upper) if limited else position.copy()
         for where in self.quaternions:
             result[where] /= np.linalg.norm(result[where])
         return result
@@ -55,16 +55,21 @@ class Space:
     def waypoint(self, value: ArrayLike, what: str, previous: Array | None) -> Array:
         """A position within the limits, whose quaternions are reached from `previous` the short way."""
         given = self.position(value, what)
-        for index in np.flatnonzero((given < self.lower - _ROUNDING) | (given > self.upper + _ROUNDING)):
-            raise InputError(
-                f"{what} has {self.names[index]} at {given[index]:.9g}, outside its limits "
-                f"[{self.lower[index]:.9g}, {self.upper[index]:.9g}]."
-            )
+        if broken := self.broken_limit(given):
+            raise InputError(f"{what} has {broken}.")
         result = self.nearest(given)
         for where in self.quaternions:
             if previous is not None and result[where] @ previous[where] < 0:
                 result[where] *= -1
         return result
+
+    def broken_limit(self, position: Array) -> str:
+        """Words for the joint that is farthest outside its limits, or nothing."""
+        beyond = np.maximum(self.lower - position, position - self.upper)
+        index = beyond.argmax()
+        limits = f"[{self.lower[index]:.9g}, {self.upper[index]:.9g}]"
+        words = f"{self.names[index]} at {position[index]:.9g}, outside its limits {limits}"
+        return words if beyond[index] > _ROUNDING else ""
 
     def limits_reached(self, position: Array) -> str:
         """A sentence that names the joints at their limits, or nothing."""
