@@ -148,9 +148,7 @@ def quality(options: argparse.Namespace) -> None:
         keys = ("waypoints", "velocity", "acceleration")
         sets["cases"] = [tuple(np.array(d[key]) for key in keys) for d in documents if d.get("expect") != "refuse"]
     for name, cases in sets.items():
-        print(
-            f"\n{len(cases)} {name}\n{'':20}{'failures':>10}{'over 1 %':>10}{'worst overshoot':>17}{'median duration':>17}"
-        )
+        print(f"\n{len(cases)} {name}\n{'':20}{'failures':>10}{'over 1 %':>10}{'worst':>17}{'median duration':>17}")
         results = {tool: np.transpose([judged(tool, case, None) for case in cases]) for tool in TOOLS}
         for tool, (durations, overshoots) in results.items():
             ratio = np.nanmedian(durations / np.maximum(results["robust-to"][0], 1e-300))
@@ -170,13 +168,17 @@ def scaling(_: argparse.Namespace) -> None:
             peak = tracemalloc.get_traced_memory()[1]
             tracemalloc.stop()
             print(
-                f"{joints:6}{cells:9,}{1000 * best:11.2f}{1e6 * best / cells:13.2f}{peak / 1e6:11.1f}{peer / best:18.1f}"
+                f"{joints:6}{cells:9,}{1e3 * best:11.2f}{1e6 * best / cells:13.2f}",
+                f"{peak / 1e6:10.1f}{peer / best:18.1f}",
             )
 
 
 def startup(_: argparse.Namespace) -> None:
     """In new processes: with no compiled code on disk, and then with it."""
-    call = "import time; t = time.time(); import robust_to as rt; rt.retime([0, 1, 3], velocity=1, acceleration=1); print(time.time() - t)"
+    call = (
+        "import time; began = time.time(); import robust_to as rt\n"
+        "rt.retime([0, 1, 3], velocity=1, acceleration=1); print(time.time() - began)"
+    )
     with tempfile.TemporaryDirectory() as folder:
         run = partial(
             subprocess.run, cwd=folder, env=os.environ | {"NUMBA_CACHE_DIR": folder}, check=True, capture_output=True

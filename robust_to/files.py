@@ -42,7 +42,7 @@ def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
 def decode(content: bytes, path: Path, declared: str = "utf-8", *, lenient: bool = False) -> str:
     """Text from bytes, by the byte-order mark, by UTF-16's zero bytes, or else as `declared`.
 
-    With `lenient`, bytes of a legacy code page pass, since in a comment they do no harm. Use `check_decoded` on the rest.
+    With `lenient`, bytes of a legacy code page pass, as in a comment. Use `check_decoded` on the text that counts.
     """
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     if encoding is None and 0 in content[:2]:

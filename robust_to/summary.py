@@ -32,6 +32,10 @@ def heading(comparison: Comparison, metric: str) -> str:
     return metric.replace("_", " ") + (f" ({unit})" if unit else "")
 
 
+def seconds(value: float) -> str:
+    return f"{value:.2f}" if value >= 0.1 else f"{value:.2g}"
+
+
 def cells(comparison: Comparison, metrics: Mapping[str, Metric], row: str = "") -> list[Cell]:
     """One per metric of the comparison. With `row`, they hold the cited figures too."""
     result = []
@@ -66,6 +70,8 @@ def notes(comparison: Comparison) -> list[str]:
         result.append(f"Figures are means over {cases} cases; times are sums.")
     if counts:
         result.append(f"Rates are of {' or '.join(f'{n:,}' for n in sorted(counts))} trials, with 95 % intervals.")
+    if len(comparison.rows) > 1:
+        result.append("The first row's time includes loading the solver.")
     if comparison._cited:
         result.append(f"Figures marked “paper” are not measured here. They are from {comparison._source}.")
     return result
@@ -82,7 +88,7 @@ def text(comparison: Comparison) -> str:
             "\n".join(filter(None, (cell.value, cell.interval and f"({cell.interval})", cell.cited)))
             for cell in cells(comparison, row.metrics, row.name)
         ]
-        table.add_row(*map(Text, (row.name, *values, f"{row.seconds:.2f}")))
+        table.add_row(*map(Text, (row.name, *values, seconds(row.seconds))))
     stream = io.StringIO()
     Console(
         file=stream, width=shutil.get_terminal_size((120, 24)).columns, force_jupyter=False, color_system=None

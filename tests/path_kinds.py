@@ -1,4 +1,4 @@
-"""Random paths of the kinds that break retiming tools. Each maker returns waypoints, and whether they form straight legs."""
+"""Random paths of the kinds that break retiming tools. Each comes with whether it is made of straight legs."""
 
 import numpy as np
 

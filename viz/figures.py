@@ -53,12 +53,14 @@ def _grid(rows: int, columns: int, height: float) -> tuple[Figure, np.ndarray]:
 
 
 def _motions(rows: Sequence[Row]) -> tuple[Figure, str]:
-    """Position and velocity of the joints that move most, with every branch of the first contact."""
+    """The motion of the joints that move most, with every branch of the first contact."""
     case = next(iter(rows[0].cases))
     references = [row.cases[case].trajectory for row in rows]
     names = references[0].joint_names
     joints = sorted(np.argsort(-np.ptp(references[0].position, axis=0), kind="stable")[:_MAX_JOINTS])
-    series = [(quantity, joint) for quantity in ("position", "velocity") for joint in joints]
+    # Timings of one path have the same positions: what tells them apart is how they use their limits.
+    quantities = ("velocity", "acceleration") if hasattr(references[0], "path") else ("position", "velocity")
+    series = [(quantity, joint) for quantity in quantities for joint in joints]
     figure, axes = _grid(len(series), len(rows), 1.45)
     last_contact = 0.0
     for column, row, reference in zip(axes.T, rows, references, strict=True):

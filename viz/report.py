@@ -20,8 +20,9 @@ _TEMPLATES = Path(__file__).with_name("templates")
 
 
 def render(comparison: Comparison) -> str:
+    plots = [(_image(figure), caption) for figure, caption in comparison._figures]
     with matplotlib.rc_context(figures.STYLE):
-        plots = [(_image(figure), text) for figure, text in (*comparison._figures, *figures.automatic(comparison))]
+        plots += [(_image(figure), caption) for figure, caption in figures.automatic(comparison)]
     scene = comparison._scene or Scene.of(comparison)
     environment = Environment(
         loader=FileSystemLoader(_TEMPLATES), autoescape=True, undefined=StrictUndefined, trim_blocks=True

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -43,7 +43,7 @@ def spline(
         smoothing: How far each joint may pass from the inner waypoints, for a smoother path through noisy ones.
     """
     if isinstance(waypoints, Waypoints):
-        waypoints, joint_names = waypoints.points, joint_names or waypoints.joint_names
+        joint_names, waypoints = joint_names or waypoints.joint_names, waypoints.points
     points = _points(waypoints, robot)
     names = joint_names_for(points.shape[1], joint_names, robot)
     if unwrap is not False:
@@ -86,7 +86,7 @@ def _points(waypoints: ArrayLike, robot: Robot | None) -> Array:
         points = points[:, None]
     if points.ndim != 2 or not points.size:
         raise InputError(f"waypoints has shape {points.shape}, but needs a row per waypoint and a column per joint.")
-    check_size(*points.shape, "waypoints")
+    check_size(points.shape, "waypoints")
     if robot is not None and points.shape[1] == robot.model.nq != robot.model.nv:
         from robust_to.models import coordinates
 
@@ -104,7 +104,7 @@ def _turning(unwrap: bool | Sequence[str], names: list[str], robot: Robot | None
     return [where.stop - 1 for _, joint, where in coordinates.joints(robot.model) if joint.nv < joint.nq < 7]
 
 
-def _position_limits(given: ArrayLike | None, names: list[str], robot: Robot | None) -> tuple[Array, Array] | None:
+def _position_limits(given: Any, names: list[str], robot: Robot | None) -> tuple[Array, Array] | None:
     if given is None and robot is not None:
         from robust_to.models import coordinates
 

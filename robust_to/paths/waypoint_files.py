@@ -54,9 +54,10 @@ def load_waypoints(path: files.PathLike, *, robot: Robot | None = None, degrees:
     """
     source = Path(path)
     columns = waypoint_formats.read(source)
-    check_size(*columns.values.shape, str(source))
+    check_size(columns.values.shape, str(source))
+    marked: list[int] = []
     if columns.names is None:
-        kept, names, marked = _unnamed(columns.values, robot, source), None, []
+        kept, names = _unnamed(columns.values, robot, source), None
     else:
         kept, names, marked = _named(columns.names, source)
     order = _order(names, len(kept), robot, source)
@@ -85,7 +86,8 @@ def load_waypoints(path: files.PathLike, *, robot: Robot | None = None, degrees:
 
 def _named(headings: Sequence[str], source: Path) -> tuple[list[int], list[str], list[int]]:
     """The columns that hold positions, their joints, and which of them say that they are in degrees."""
-    kept, names, marked = [], [], []
+    kept: list[int] = []
+    names, marked = [], []
     for index, heading in enumerate(headings):
         unit = _UNIT.search(heading)
         name = heading[: unit.start()] if unit else heading

@@ -51,7 +51,8 @@ def read(path: Path) -> Columns:
     return Columns(table.values, table.names)
 
 
-def check_size(rows: int, columns: int, what: str) -> None:
+def check_size(shape: tuple[int, ...], what: str) -> None:
+    rows, columns = shape
     if rows > MAX_WAYPOINTS or columns > MAX_JOINTS or rows * columns > MAX_VALUES:
         raise InputError(
             f"{what} has {rows:,} rows and {columns:,} columns. The limits are {MAX_WAYPOINTS:,} waypoints, "
@@ -123,7 +124,7 @@ def _document(document: Any, path: Path) -> Columns:
             row = row["positions"] if "positions" in row else [row.get(name) for name in names or ()]
         cells = row if isinstance(row, list) else [row]
         width = len(names) if names else len(values[0]) if values else max(len(cells), 1)
-        check_size(len(rows), width, str(path))
+        check_size((len(rows), width), str(path))
         if len(cells) != width:
             raise InputError(f"{path}, waypoint {index}: it has {len(cells)} values, but needs {width}.")
         values.append([_number(cell, path, index, column) for column, cell in enumerate(cells, 1)])

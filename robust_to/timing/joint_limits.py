@@ -37,7 +37,7 @@ class _JointLimit(Limit):
         rows = max(len(above), len(below))
         return np.repeat(below, rows // len(below), axis=0), np.repeat(above, rows // len(above), axis=0)
 
-    def _given(self, given: Any, path: Path, sign: float, nodes: Array | None = None) -> Array:
+    def _given(self, given: Any, path: Path, sign: float, nodes: Any = None) -> Array:
         """The sizes of one side's limits, checked: one row, one per waypoint, or a function's at `nodes`."""
         what = f"The {'lower ' if sign < 0 else ''}{self.name} limit"
         if isinstance(given, Mapping):
@@ -108,7 +108,7 @@ class JointAcceleration(_JointLimit):
         return Rows(first, second, -below, above, grid.path.joint_names)
 
 
-def _cubics(grid: Grid) -> tuple[Any, ...]:
+def _cubics(grid: Grid) -> tuple[Array, Array, Array, Array]:
     return grid.path._coefficients, grid.pieces, grid.offsets, grid.widths
 
 

@@ -54,11 +54,18 @@ class Polygons:
                 causes += [(limit.name, name) for name in found.names]
             if rows:
                 bounds = low[nodes], high[nodes], high_causes[nodes], sizes[2 * first + 1 :]
-                kept, kept_causes = _prune(*_side_by_side(rows), np.concatenate(row_causes), *bounds)
+                arguments = [*_side_by_side(rows), np.concatenate(row_causes), *bounds]
+                kept, kept_causes = _prune(*arguments)
                 lines.append(kept)
                 line_causes.append(kept_causes)
         joined = np.concatenate([np.empty((0, 2)), *lines]), np.concatenate([np.empty(0, np.int64), *line_causes])
         return cls(low, high, high_causes, np.cumsum(sizes), *joined, causes)
+
+    def fix(self, node: int, x: float) -> None:
+        """Leave a node one value, or none if its bounds exclude that."""
+        self.low[node] = max(self.low[node], x)
+        if x < self.high[node]:
+            self.high[node], self.high_causes[node] = x, NO_CAUSE
 
     def inequalities(self) -> tuple[Array, Array, Array, Array]:
         """The lines as `first · x[cell] + second · x[cell + 1] <= bound`: (cell, first, second, bound)."""

@@ -91,7 +91,7 @@ class TimingProblem:
         return False
 
     def _discretized(self) -> tuple[Grid, Polygons, Array]:
-        """The grid, the constraints on it, and a feasible profile. The default grid is doubled until that gains little."""
+        """The grid, its constraints, and a feasible profile. The default grid is doubled until that gains little."""
         if self._cells is not None:
             return self._on(Grid.over(self.path, self._cells))
         density, before = 0.5, np.inf
@@ -118,15 +118,13 @@ class TimingProblem:
                 "Nothing limits the acceleration, so the velocity would jump. Give an acceleration limit; URDF files "
                 "have none. To allow the jumps, give an infinite one."
             )
-        still = ~self.path._coefficients.any(axis=(1, 2))
+        still = ~np.asarray(self.path._coefficients.any(axis=(1, 2)))
         if still.any():  # Nothing bounds the rate on a piece that goes nowhere: pass it in no time to speak of.
             cells = np.flatnonzero(still[grid.pieces])
             polygons.high[cells] = np.minimum(polygons.high[cells], (1e12 * grid.widths[cells]) ** 2)
         start, end = self._squared_rate(0), self._squared_rate(-1)
-        for node, x in ((grid.stops, 0.0), (len(grid), end), (0, start)):
-            polygons.low[node] = np.maximum(polygons.low[node], x)
-            polygons.high_causes[node] = np.where(polygons.high[node] > x, NO_CAUSE, polygons.high_causes[node])
-            polygons.high[node] = np.minimum(polygons.high[node], x)
+        for node, rate in (*((stop, 0.0) for stop in grid.stops), (len(grid), end), (0, start)):
+            polygons.fix(node, rate)
         x = sweep.greedy(polygons)
         if x is None:
             raise self._infeasible(grid)
@@ -160,13 +158,13 @@ class TimingProblem:
     def _infeasible(self, grid: Grid) -> InfeasibleError:
         """Free the ends again, to tell a path that no timing can follow from a speed that cannot be met."""
         polygons = Polygons.of(grid, self.limits)
-        polygons.high[grid.stops] = np.minimum(polygons.high[grid.stops], 0.0)
+        for stop in grid.stops:
+            polygons.fix(stop, 0.0)
         reach = sweep.Reach(polygons, polygons.high)
         if reach.blocked >= 0:
             where, cause = grid.place(reach.blocked), polygons.describe(reach.causes[reach.blocked])
             return InfeasibleError(f"No timing follows the path: {where}, {cause} cannot be kept at any speed.")
-        end = self._squared_rate(-1)
-        polygons.low[-1], polygons.high[-1] = max(polygons.low[-1], end), min(polygons.high[-1], end)
+        polygons.fix(-1, self._squared_rate(-1))
         reach = sweep.Reach(polygons, polygons.high)
         if reach.blocked >= 0:
             where, cause = grid.place(reach.blocked), polygons.describe(reach.causes[reach.blocked])

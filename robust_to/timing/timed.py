@@ -133,10 +133,10 @@ class TimedPath(Trajectory):
         count = len(self._grid)
         return self._state(np.repeat(np.arange(count), 2), np.tile([0.0, 1.0], count))
 
-    times = cached_property(lambda self: np.repeat(self._clock, 2)[1:-1])  # type: ignore[assignment]
-    position = cached_property(lambda self: self._knots.position)  # type: ignore[assignment]
-    velocity = cached_property(lambda self: self._knots.velocity)  # type: ignore[assignment]
-    acceleration = cached_property(lambda self: self._knots.acceleration)  # type: ignore[assignment]
+    times = cached_property(lambda self: np.repeat(self._clock, 2)[1:-1])
+    position = cached_property(lambda self: self._knots.position)
+    velocity = cached_property(lambda self: self._knots.velocity)
+    acceleration = cached_property(lambda self: self._knots.acceleration)
 
     def __repr__(self) -> str:
         return f"<TimedPath of {len(self.joint_names)} joints: {self.duration:.4g} s, {len(self._grid)} cells>"
