@@ -1,0 +1,210 @@
+"""Learn many parameters: Luo and Hauser's branch and bound.
+
+A box of settings holds no success if its cautious corner fails, and no plan faster than that of its bold corner.
+"""
+
+from __future__ import annotations
+
+import heapq
+import math
+from dataclasses import KW_ONLY, dataclass
+from itertools import count
+from typing import NamedTuple
+
+from robust_to import checks
+from robust_to.learning.learner import MAX_REPEATS, Learner, try_most_cautious
+from robust_to.learning.result import no_bolder
+from robust_to.learning.search import Point, Request, Search, Step
+
+SPLITTINGS = ("round-robin", "greedy", "informed")
+
+_FINEST = 2.0**-12  # of an interval: a box is not split where it is this narrow
+_NEGLIGIBLE = 0.05  # of a box's range of durations, shared among the parameters
+
+
+@dataclass(frozen=True)
+class BranchAndBound(Learner):
+    """Split the box of settings, and drop the parts that must fail or cannot be faster.
+
+    Args:
+        splitting: Which parameter to halve. "round-robin" takes turns. "greedy" takes the one that gains most time.
+            "informed" leaves alone those that do not slow the plan, and tries the others one at a time.
+        tolerance: Stop once the best duration is within this share of the least that could still succeed.
+        repeats: The successes in a row that a setting needs.
+        max_executions, max_optimizations: Stop here at the latest, with the best setting so far.
+        name: The row's name in a comparison; by default the splitting.
+    """
+
+    splitting: str = "informed"
+    _: KW_ONLY
+    tolerance: float = 0.05
+    repeats: int = 1
+    max_executions: int = 100
+    max_optimizations: int = 1000
+    name: str = ""
+
+    _kind = "branch-and-bound"
+
+    def __post_init__(self) -> None:
+        checks.choice(self.splitting, "splitting", SPLITTINGS)
+        checks.number(self.tolerance, "tolerance", least=0)
+        checks.integer(self.repeats, "repeats", 1, MAX_REPEATS)
+        checks.integer(self.max_executions, "max_executions", self.repeats, 10_000)
+        checks.integer(self.max_optimizations, "max_optimizations", 2, 100_000)
+        object.__setattr__(self, "name", self.name or self.splitting)
+
+    def _search(self, search: Search) -> str:
+        try_most_cautious(search, self.repeats)
+        tree = _Tree(self, search)
+        try:
+            whole = Box(tree.bound(tree.boldest, 0.0), tree.boldest, tree.safest)
+            tree.explore(tree.one_at_a_time() if self.splitting == "informed" else [whole])
+        except _Spent as spent:
+            return f"It stopped at the limit of {spent}."
+        if not tree.settled(tree.best, search.bound or 0.0):
+            return "The boxes are too narrow to split further."
+        return f"No setting that succeeds is over {100 * self.tolerance:g} % faster."
+
+
+class Box(NamedTuple):
+    """The settings between two corners. None of them is faster than `bound`."""
+
+    bound: float
+    bold: Point
+    cautious: Point
+    depth: int = 0
+
+
+class _Spent(Exception):
+    """A budget is used up."""
+
+
+class _Tree:
+    def __init__(self, options: BranchAndBound, search: Search) -> None:
+        self.options, self.search = options, search
+        self.axes = range(len(search.record.parameters))
+        self.boldest, self.safest = (0.0,) * len(self.axes), (1.0,) * len(self.axes)
+        self.best = self.duration(self.safest)
+
+    def duration(self, point: Point) -> float:
+        if Request(point) not in self.search.planned and len(self.search.planned) >= self.options.max_optimizations:
+            raise _Spent(f"{self.options.max_optimizations:,} optimizations")
+        return self.search.duration(Request(point))
+
+    def bound(self, bold: Point, inherited: float) -> float:
+        """A bold corner without a plan contradicts monotonicity, and bounds nothing."""
+        return self.duration(bold) if self.duration(bold) < math.inf else inherited
+
+    def settled(self, duration: float, bound: float) -> bool:
+        return duration <= (1 + self.options.tolerance) * bound
+
+    def trials_left(self) -> int:
+        return (self.options.max_executions - self.search.executed.total()) // self.options.repeats
+
+    def works(self, point: Point) -> bool:
+        """Whether a setting is not known to fail. It is executed unless an earlier outcome implies its own."""
+        for step in self.search.steps:
+            if no_bolder(point, step.request.point) if step.success else no_bolder(step.request.point, point):
+                return step.success
+        duration = self.duration(point)
+        if duration == math.inf:
+            return True
+        if self.options.splitting == "informed":  # Moving a limit that does not bind leaves the motion as it was.
+            digests = self.search.record.digests
+            for step in self.search.steps:
+                if digests[step.request] == digests[Request(point)]:
+                    return step.success
+        if not self.trials_left():
+            raise _Spent(f"{self.options.max_executions:,} executions")
+        step = Step(Request(point), self.search.run(Request(point), self.options.repeats))
+        self.search.steps.append(step)
+        if step.success and duration < self.best:
+            self.best, self.search.best = duration, step.request
+        return step.success
+
+    def one_at_a_time(self) -> list[Box]:
+        """Shrink the whole box, and return boxes that cover what is left of it.
+
+        Each trial has all parameters but one at the box's cautious corner, so a failure cuts across the whole box.
+        `passed` joins the boldest values that succeeded so. Where each parameter has a threshold of its own, it
+        succeeds too, and the search is over. Slabs that would then be too slow to matter are set aside.
+        """
+        bold, cautious, passed = self.boldest, self.safest, self.safest
+        active, bound = list(self.axes), 0.0
+        aside: list[Box] = []
+        while True:
+            bound = self.bound(bold, bound)
+            self.search.bound = min([bound, *(box.bound for box in aside)])
+            if self.settled(min(self.best, self.duration(passed)), bound):
+                break
+            if self.trials_left() == 1 and self.duration(passed) < self.best:
+                break
+            gap = self.duration(passed) - bound
+            costs = self._sweep(bold, passed, active, gap)
+            if sum(costs.values()) < gap / 2:  # A parameter that was dropped may have begun to bind.
+                costs = self._sweep(bold, passed, list(self.axes), gap)
+            if not costs:
+                break
+            for axis, cost in costs.items():
+                if passed[axis] < cautious[axis] and self.settled(self.duration(passed), bound + cost):
+                    slab = _moved(bold, axis, passed[axis])
+                    aside.append(Box(self.bound(slab, bound), slab, cautious))
+                    cautious = _moved(cautious, axis, passed[axis])
+            active, axis = list(costs), max(costs, key=lambda axis: costs[axis])
+            middle = (bold[axis] + passed[axis]) / 2
+            if self.works(_moved(cautious, axis, middle)):
+                passed = _moved(passed, axis, middle)
+            else:
+                bold = _moved(bold, axis, middle)
+        if not self.settled(self.best, bound):
+            self.works(passed)
+        return [Box(bound, bold, cautious), *aside]
+
+    def _sweep(self, bold: Point, cautious: Point, axes: list[int], gap: float) -> dict[int, float]:
+        """By how much each parameter's cautious value slows the box's fastest plan, where it does."""
+        wide = (axis for axis in axes if cautious[axis] - bold[axis] > _FINEST)
+        costs = {axis: self.duration(_moved(bold, axis, cautious[axis])) - self.duration(bold) for axis in wide}
+        return {axis: cost for axis, cost in costs.items() if cost > _NEGLIGIBLE * gap / len(self.axes)}
+
+    def explore(self, boxes: list[Box]) -> None:
+        """Best first: always open the box with the least bound."""
+        order, unsplit = count(), math.inf
+        front = sorted((box.bound, next(order), box) for box in boxes)
+        while front:
+            bound, bold, cautious, depth = heapq.heappop(front)[2]
+            self.search.bound = min(bound, unsplit, self.best)
+            if self.settled(self.best, bound):
+                return
+            if not self.works(cautious):
+                continue
+            if self.settled(self.best, bound):
+                return
+            axis = self._axis(bold, cautious, depth)
+            if axis is None:
+                unsplit = min(unsplit, bound)
+                continue
+            middle = (bold[axis] + cautious[axis]) / 2
+            upper = _moved(bold, axis, middle)
+            for box in (
+                Box(bound, bold, _moved(cautious, axis, middle), depth + 1),
+                Box(self.bound(upper, bound), upper, cautious, depth + 1),
+            ):
+                heapq.heappush(front, (box.bound, next(order), box))
+        self.search.bound = min(unsplit, self.best)
+
+    def _axis(self, bold: Point, cautious: Point, depth: int) -> int | None:
+        wide = [axis for axis in self.axes if cautious[axis] - bold[axis] > _FINEST]
+        if not wide:
+            return None
+        if self.options.splitting == "round-robin":
+            return depth % len(self.axes)
+        slowest = self.duration(cautious)
+        halves = {axis: self.duration(_moved(cautious, axis, (bold[axis] + cautious[axis]) / 2)) for axis in wide}
+        axis = min(halves, key=lambda axis: halves[axis])
+        if slowest - halves[axis] > _NEGLIGIBLE * (slowest - self.duration(bold)) / len(self.axes):
+            return axis
+        return max(wide, key=lambda axis: cautious[axis] - bold[axis])  # No parameter gains anything alone.
+
+
+def _moved(point: Point, axis: int, value: float) -> Point:
+    return (*point[:axis], value, *point[axis + 1 :])
