@@ -67,6 +67,8 @@ def test_a_speedup_is_the_same_motion_on_a_faster_clock():
     assert faster.duration == pytest.approx(plan.duration / 1.25)
     for order in range(3):
         assert faster.sample(times)[order] == pytest.approx(1.25**order * plan.sample(1.25 * times)[order], abs=1e-12)
+    assert faster.path_parameter(times) == pytest.approx(plan.path_parameter(1.25 * times))
+    assert faster.contacts is plan.contacts
     assert "boldest setting succeeded" in result.reason
 
 

@@ -35,9 +35,9 @@ class Bisection(Learner):
     _kind = "bisection"
 
     def __post_init__(self) -> None:
-        checks.number(self.speedup, "speedup", least=0, most=1)
+        self._check_number("speedup", most=1)
         if self.tolerance is not None:
-            checks.number(self.tolerance, "tolerance", least=0)
+            self._check_number("tolerance")
         checks.integer(self.repeats, "repeats", 1, MAX_REPEATS)
 
     def _search(self, search: Search) -> str:
@@ -75,9 +75,9 @@ class Ilrobs(Learner):
     _measures = True
 
     def __post_init__(self) -> None:
-        checks.number(self.deviations, "deviations", least=0, most=100)
+        self._check_number("deviations", most=100)
         if self.tolerance is not None:
-            checks.number(self.tolerance, "tolerance", least=0)
+            self._check_number("tolerance")
         if self.repeats is not None:
             checks.integer(self.repeats, "repeats", 1, MAX_REPEATS)
         elif NormalDist().cdf(-self.deviations) * MAX_REPEATS < 1:

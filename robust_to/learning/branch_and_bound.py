@@ -47,7 +47,7 @@ class BranchAndBound(Learner):
 
     def __post_init__(self) -> None:
         checks.choice(self.splitting, "splitting", SPLITTINGS)
-        checks.number(self.tolerance, "tolerance", least=0)
+        self._check_number("tolerance")
         checks.integer(self.repeats, "repeats", 1, MAX_REPEATS)
         checks.integer(self.max_executions, "max_executions", self.repeats, 10_000)
         checks.integer(self.max_optimizations, "max_optimizations", 2, 100_000)

@@ -50,6 +50,9 @@ class Learner:
         """Leave the findings in `search`, and say why it ended."""
         raise NotImplementedError
 
+    def _check_number(self, option: str, most: float = math.inf) -> None:
+        object.__setattr__(self, option, checks.number(getattr(self, option), option, least=0, most=most))
+
 
 @dataclass(frozen=True, kw_only=True)
 class Conservative(Learner):

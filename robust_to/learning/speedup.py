@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robust_to import checks
 from robust_to.checks import Array
 from robust_to.trajectory import Sample, Trajectory
 
 
 class SpedUp(Trajectory):
-    """`q(factor · t)`, sampled as exactly as the original. Efforts and controls do not scale, so it has none."""
+    """`q(factor · t)`, sampled as exactly as the original. Efforts and controls do not scale, so it has none.
+
+    It keeps the original's `robot`, `contacts` and `path_parameter`, from which an executor may build its world.
+    """
 
     def __init__(self, original: Trajectory, factor: float) -> None:
         start = original._span[0]
@@ -18,10 +25,17 @@ class SpedUp(Trajectory):
             original.acceleration * factor**2,
             joint_names=original.joint_names,
         )
-        self.robot = getattr(original, "robot", None)
+        self.robot, self.contacts = getattr(original, "robot", None), getattr(original, "contacts", [])
         self._original, self._factor = original, factor
 
+    def path_parameter(self, times: ArrayLike) -> Array:
+        """Where the original has none, it is the original's time."""
+        unhurried = np.clip(self._unhurried(checks.array(times, "times")), *self._original._span)
+        return getattr(self._original, "path_parameter", np.asarray)(unhurried)
+
     def _between(self, times: Array) -> Sample:
-        start, factor = self._span[0], self._factor
-        position, velocity, acceleration = self._original._between(start + (times - start) * factor)
-        return Sample(position, velocity * factor, acceleration * factor**2)
+        position, velocity, acceleration = self._original._between(self._unhurried(times))
+        return Sample(position, velocity * self._factor, acceleration * self._factor**2)
+
+    def _unhurried(self, times: Array) -> Array:
+        return self._span[0] + (times - self._span[0]) * self._factor
