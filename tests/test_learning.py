@@ -155,6 +155,17 @@ def test_ilrobs_pools_runs_and_matches_columns_by_name():
     assert np.array(result.history[1].acceleration_error) == pytest.approx(np.array([[0, 0], [0, 4]]))
 
 
+def test_ilrobs_recovers_from_a_failure_whose_errors_leave_no_plan():
+    calm, wild = noisy(0.4, seed=0), noisy(0.4, seed=0, deviation=(50, 50))
+
+    def executor(trajectory):
+        return (calm if holds(0.45)(trajectory) else wild)(trajectory)
+
+    result = Ilrobs().solve(Problem(slide, [FRICTION], executor))
+    assert 0.3 < result.setting["friction"] < 0.45
+    assert result.acceleration_error[1] == pytest.approx([0.4, -0.15], abs=0.03)
+
+
 def test_ilrobs_says_when_nothing_was_measured():
     result = Ilrobs().solve(Problem(slide, [FRICTION], holds(0.4)))
     assert 0.35 <= result.setting["friction"] <= 0.4

@@ -90,6 +90,9 @@ class Ilrobs(Learner):
         bracket, error = _Bracket(search, self.tolerance, 0.05), NO_ERROR
         whole: list[tracking.Errors] = []
         while (point := bracket.next()) is not None:
+            if search.duration(Request((point,), error)) == math.inf:
+                # A failure's errors can be so wild that no plan is left. They must not drive the search to be bolder.
+                error = tracking.confidence_interval(whole, self.deviations) if whole else NO_ERROR
             step = bracket.test(Request((point,), error), repeats)
             measured = [run.errors for run in step.runs if run.errors]
             if any(run.errors and run.success for run in step.runs):
@@ -98,7 +101,8 @@ class Ilrobs(Learner):
                 measured = whole + measured
             if measured:
                 error = tracking.confidence_interval(measured, self.deviations)
-        unmeasured = " No motion was measured, so no plan allows for tracking errors." if error == NO_ERROR else ""
+        blind = not any(run.errors for run in search.record.runs)
+        unmeasured = " No motion was measured, so no plan allows for tracking errors." if blind else ""
         return bracket.conclusion() + unmeasured
 
 
