@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from robust_to import checks
 from robust_to.errors import InputError, unknown
-from robust_to.models import coordinates
+from robust_to.models import bodies, coordinates
+from robust_to.models.motors import Motors, PerJoint
 from robust_to.models.symbolic import SymbolicModel
 from robust_to.models.urdf import Urdf
 from robust_to.trajectory import Sample
@@ -32,7 +33,9 @@ class Robot:
     def __init__(self, model: pin.Model, urdf: Urdf | None = None) -> None:
         self.model = model
         self._urdf = urdf
+        self._objects: tuple[bodies.FreeObject, ...] = ()
         self._frame_functions: dict[tuple[str, str], ca.Function] = {}
+        self._built: dict[Any, Any] = {}  # what other modules derive from the model, by keys of their own
 
     @property
     def name(self) -> str:
@@ -45,8 +48,9 @@ class Robot:
 
     @property
     def joint_names(self) -> list[str]:
-        """The joints that move, in the order of `q` and `v`. A floating base is not among them."""
-        return list(self.model.names)[2 if self.floating else 1 :]
+        """The joints that move, in the order of `q` and `v`. A floating base and objects are not among them."""
+        objects = {body.name for body in self._objects}
+        return [name for name in list(self.model.names)[2 if self.floating else 1 :] if name not in objects]
 
     @property
     def coordinate_names(self) -> list[str]:
@@ -63,6 +67,8 @@ class Robot:
         width = len(self.coordinate_names)
         if any(part.shape != (*parts[0].shape[:-1], width) or part.ndim > 2 for part in parts):
             raise InputError(f"position, velocity and acceleration each need {width} columns, and the same rows.")
+        if self.model.nq == self.model.nv:
+            return Sample(*parts)
         results = self._state(*(np.atleast_2d(part).T for part in parts))
         return Sample(*(result.full().T if parts[0].ndim == 2 else result.full().ravel() for result in results))
 
@@ -119,14 +125,112 @@ class Robot:
 
     def with_frame(self, name: str, *, parent: str, position: ArrayLike = (0, 0, 0)) -> Robot:
         """A copy with one more frame, such as a tool tip, at `position` in `parent` and with the same axes."""
-        if name in self.frame_names:
+        if checks.names([name], "A frame's name")[0] in self.frame_names:
             raise InputError(f"Robot {self.name!r} already has a frame {name!r}.")
         index = self.frame_id(parent)
         base = self.model.frames[index]
         placement = base.placement * pin.SE3(np.eye(3), checks.vector(position, "position", "xyz"))
         model = self.model.copy()
         model.addFrame(pin.Frame(name, base.parentJoint, index, placement, pin.FrameType.OP_FRAME))
-        return Robot(model, self._urdf)
+        return self._with(model)
+
+    def with_payload(
+        self, frame: str, mass: float, *, position: ArrayLike = (0, 0, 0), inertia: ArrayLike = (0, 0, 0)
+    ) -> Robot:
+        """A copy with a body fixed to `frame`. Its centre of mass is at `position`, and `inertia` is about that."""
+        model = self.model.copy()
+        base = ancestor = model.frames[self.frame_id(frame)]
+        while ancestor.type == pin.FrameType.OP_FRAME:
+            if any(body.name == ancestor.name for body in self._objects):
+                raise InputError(f"{frame!r} belongs to a free object. Give that object more mass instead.")
+            ancestor = model.frames[ancestor.parentFrame]
+        model.appendBodyToJoint(
+            base.parentJoint, bodies.inertia(mass, position, inertia, "the payload"), base.placement
+        )
+        return self._with(model)
+
+    def with_object(
+        self,
+        name: str,
+        *,
+        mass: float,
+        size: ArrayLike,
+        carried_by: str | None = None,
+        position: ArrayLike = (0, 0, 0),
+        center_of_mass: ArrayLike = (0, 0, 0),
+        inertia: ArrayLike | None = None,
+    ) -> Robot:
+        """A copy with a box that only contacts hold, and a frame `name` at the box's centre.
+
+        Args:
+            size: The box's edge lengths.
+            carried_by: A frame, or another object. The box is meant to stay at `position` in it, with the same axes,
+                and paths do not mention it. Without a carrier, paths give its pose in the world in seven more
+                coordinates, `NAME.x` to `NAME.qw`.
+            center_of_mass, inertia: In the box's frame. By default it is evenly dense.
+        """
+        edges, what = checks.vector(size, f"The size of {name!r}", "xyz"), f"the object {name!r}"
+        checks.number(edges.min(), f"Each edge of {what}", positive=True)
+        even = checks.number(mass, f"The mass of {what}", positive=True) * ((edges**2).sum() - edges**2) / 12
+        spatial = bodies.inertia(mass, center_of_mass, even if inertia is None else inertia, what)
+        body = bodies.FreeObject(name, edges, spatial, carried_by is not None)
+        if carried_by is None and checks.array(position, "position").any():
+            raise InputError(f"A position of {what} needs carried_by. Without a carrier, the path places it.")
+        model = self.with_frame(name, parent=carried_by or "universe", position=position).model
+        frame = model.frames[-1]
+        if body.carried:
+            model.appendBodyToJoint(frame.parentJoint, spatial, frame.placement)
+        else:
+            frame.parentJoint = bodies.add_free_joint(model, 0, pin.SE3.Identity(), body)
+        return self._with(model, body)
+
+    def with_motors(
+        self,
+        *,
+        torque: PerJoint | None = None,
+        rotor_inertia: PerJoint | None = None,
+        friction: PerJoint | None = None,
+        damping: PerJoint | None = None,
+    ) -> Robot:
+        """A copy with other drives. Each argument is one number, one per joint, or a mapping by name.
+
+        Args:
+            torque: The limit, above zero.
+            rotor_inertia: As the joint feels it: the rotor's own, times the gear ratio squared.
+            friction, damping: A joint loses `friction · sign(v) + damping · v` of its effort.
+        """
+        model, motors = self.model.copy(), Motors(self)
+        if torque is not None:
+            limits = motors.changed(motors.limits, torque, "The torque limit", finite=False)
+            for entry in motors.driven:
+                if limits[entry] == 0:
+                    raise InputError(f"The torque limit of {motors.names[entry]} must be above 0.")
+            model.lowerEffortLimit, model.upperEffortLimit = -limits, limits
+        if rotor_inertia is not None:
+            model.armature = motors.changed(model.armature, rotor_inertia, "The rotor inertia")
+        if friction is not None:
+            model.upperDryFrictionLimit = motors.changed(motors.friction, friction, "The friction")
+            model.lowerDryFrictionLimit = -model.upperDryFrictionLimit
+        if damping is not None:
+            model.damping = motors.changed(motors.damping, damping, "The damping")
+        return self._with(model)
+
+    def _with(self, model: pin.Model, *objects: bodies.FreeObject) -> Robot:
+        result = Robot(model, self._urdf)
+        result._objects = (*self._objects, *objects)
+        return result
+
+    @cached_property
+    def _released(self) -> Robot:
+        """With seven more coordinates for each carried object, which give its displacement on the carrier."""
+        carries = any(body.carried for body in self._objects)
+        return self._with(bodies.released(self.model, self._objects)) if carries else self
+
+    def _padded(self, sample: Sample) -> Sample:
+        """Rows in the coordinates of a robot before its release, with each carried object where it belongs."""
+        count = (len(self.coordinate_names) - sample.position.shape[1]) // len(bodies.UNMOVED)
+        still = np.tile(bodies.UNMOVED, (len(sample.position), count))
+        return Sample(*map(np.hstack, zip(sample, (still, 0 * still, 0 * still), strict=True))) if count else sample
 
     @cached_property
     def _symbolic(self) -> SymbolicModel:
@@ -147,7 +251,7 @@ class Robot:
 
     def __getstate__(self) -> dict[str, Any]:
         # Bare CasADi symbols cannot travel to a worker process; it builds its own.
-        return {key: value for key, value in vars(self).items() if key != "_symbolic"}
+        return {key: value for key, value in vars(self).items() if key != "_symbolic"} | {"_built": {}}
 
     def __repr__(self) -> str:
         return f"<Robot {self.name}: {len(self.joint_names)} joints, {'floating' if self.floating else 'fixed'} base>"

@@ -13,13 +13,17 @@ from scipy.spatial.transform import Rotation
 import robust_to as rt
 
 PAPER = "Hauser, “Fast Interpolation and Time-Optimization on Implicit Contact Submanifolds” (RSS 2013), Table I"
+CONTACT_PAPER = "Hauser’s paper on time scaling under torque limits and frictional contact, Section VI"
 SPEED, ACCELERATION = 1.5, 4.0  # of every joint, in rad/s and rad/s²
 TOLERANCE = 0.0018  # m and rad: a point 0.1 m from a held frame then moves by less than 2 mm
+SIMULATED_TOLERANCE = 0.0005  # for paths that stiff joints are to track, without fighting the ground
+FRICTION, GRIP = 0.8, 60.0  # GRIP is in newtons.
+MARGINS = rt.Margins(friction=0.5, torque=0.1, normal_force=9.81)  # The first and the last are the paper's.
 CONTACT_POINTS = np.array(list(product((-0.085, 0.085), (-0.03, 0.03), (0,))))  # in a held frame: a sole's corners
 FEET = ["left_foot", "right_foot"]
 SIDES = {"left": 1, "right": -1}
 
-robot = rt.load_robot("g1", floating=True)
+robot = rt.load_robot("g1", floating=True).with_motors(rotor_inertia=0.01)  # The URDF has none; this is an estimate.
 POSTURE = {"base.z": 0.76}
 EXTREMITIES: dict[str, rt.viz.Box] = {}  # The URDF gives a hand no collision shape, and a foot only four small balls.
 for side, sign in SIDES.items():
@@ -31,9 +35,19 @@ for side, sign in SIDES.items():
     EXTREMITIES[f"{side} palm"] = rt.viz.Box([0.12, 0.028, 0.08], [0, 0.035 * sign, 0], frame=f"{side}_hand")
 
 
-def foot(side: str, x: float, z: float) -> rt.FramePose:
-    """A level sole, under its hip."""
-    return rt.FramePose(f"{side}_foot", [x, 0.09 * SIDES[side], z], np.eye(3))
+def foot(side: str, x: float, z: float, out: float = 0.09) -> rt.FramePose:
+    """A level sole; by default, under its hip."""
+    return rt.FramePose(f"{side}_foot", [x, out * SIDES[side], z], np.eye(3))
+
+
+def soles(count: int) -> list[rt.Contact]:
+    """`count` points in all, around the rims of two soles with rounded corners."""
+    result = []
+    for name, own in zip(FEET, (count // 2, count - count // 2), strict=True):
+        angles = 2 * np.pi * (np.arange(own) / own + 1 / 8)
+        circle = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
+        result.append(rt.Contact(name, np.sign(circle) * abs(circle) ** 0.4 * CONTACT_POINTS[-1], friction=FRICTION))
+    return result
 
 
 def hand(side: str, position: ArrayLike, pitch: float) -> rt.FramePose:
@@ -57,7 +71,19 @@ def pose(limbs: Sequence[rt.FramePose], center: Sequence[float], lean: float = 0
     return rt.inverse_kinematics(robot, [*limbs, rt.CenterOfMass(center), trunk], posture=start)
 
 
-def phases(*steps: tuple[str, Sequence[str], Sequence[np.ndarray]]) -> list[rt.ContactPhase]:
+def bearing(frame: str, heel: float) -> list[rt.Contact]:
+    """A sole's corners, as far as `heel` behind its middle; or a hand that is closed around a rail."""
+    if frame in FEET:
+        return [rt.Contact(frame, np.maximum(CONTACT_POINTS, [-heel, -1, 0]), friction=FRICTION)]
+    # The rail can push four ways across the hand, with up to GRIP each. It applies no moment.
+    pushes = {"left": (0, 1, 0), "back": (-1, 0, 0), "right": (0, -1, 0), "forward": (1, 0, 0)}
+    return [
+        rt.Contact(frame, normal=n, friction=FRICTION, max_force=GRIP, name=f"{frame}, {part}")
+        for part, n in pushes.items()
+    ]
+
+
+def phases(*steps: tuple[str, Sequence[str], Sequence[np.ndarray]], heel: float = 0.085) -> list[rt.ContactPhase]:
     """From each phase's name, the frames in contact, and the key poses that follow the previous phase's last.
 
     On one foot, the centre of mass is also kept where it is above the ground.
@@ -66,7 +92,8 @@ def phases(*steps: tuple[str, Sequence[str], Sequence[np.ndarray]]) -> list[rt.C
     last: list[np.ndarray] = []
     for name, contacts, poses in steps:
         balance = [] if set(FEET) <= set(contacts) else [rt.CenterOfMass(axes="xy")]
-        result.append(rt.ContactPhase([*last, *poses], [*map(rt.FramePose, contacts), *balance], name=name))
+        held, bearers = map(rt.FramePose, contacts), [each for frame in contacts for each in bearing(frame, heel)]
+        result.append(rt.ContactPhase([*last, *poses], [*held, *balance], name=name, contacts=bearers))
         last = [poses[-1]]
     return result
 
@@ -101,12 +128,28 @@ def contact_error(trajectory: rt.TimedPath, phases: Sequence[rt.ContactPhase]) -
 
 
 def compare(path: rt.Path, phases: Sequence[rt.ContactPhase], *, paper: tuple[float, float]) -> rt.Comparison:
-    """Both timings of `path`, beside the paper's triangular and optimal durations."""
+    """Beside the paper's triangular and optimal durations. These two timings know only the joints' limits."""
+    rows: list[Any] = [rt.Triangular(dynamics=False), rt.Kinematic(name="optimal")]
     comparison = rt.compare(
-        rt.TimingProblem(path, velocity=SPEED, acceleration=ACCELERATION),
-        [rt.Triangular(), rt.Optimal()],
+        rt.TimingProblem(path, velocity=SPEED, acceleration=ACCELERATION, margins=MARGINS if path.contacts else None),
+        [*rows, rt.Optimal(name="contact")] if path.contacts else rows,
         evaluate=lambda trajectory: {"contact_error": contact_error(trajectory, phases)},
-        units={"duration": "s", "contact_error": "m"},
+        units={"contact_error": "m"},
     )
     comparison.cite(PAPER, {"triangular": {"duration": paper[0]}, "optimal": {"duration": paper[1]}})
+    return comparison
+
+
+def execute(
+    problem: rt.TimingProblem, scenery: Sequence[Any], *, paper: Mapping[str, float], view_from: ArrayLike
+) -> rt.Comparison:
+    """Three timings, each tracked in MuJoCo, beside the paper's durations."""
+    comparison = rt.compare(
+        problem,
+        [rt.Uniform(), rt.Kinematic(), rt.Optimal(name="contact")],
+        evaluate=rt.Executor(),
+        units={"tracking_error": "rad"},
+    )
+    comparison.cite(CONTACT_PAPER, {row: {"duration": duration} for row, duration in paper.items()})
+    comparison.animate(scenery, view_from=view_from)
     return comparison

@@ -72,11 +72,11 @@ def phases() -> list[rt.ContactPhase]:
         poses = [pose(c, **{name: limb(name, *place)}) for place, c in zip(way, centers, strict=True)]
         steps.append((f"move {name}", stance, poses))
         shift = []
-    return g1.phases(*steps, ("settle", list(levels), [pose(over(*g1.FEET))]))
+    return g1.phases(*steps, ("settle", list(levels), [pose(over(*g1.FEET))]), heel=DEPTH / 2 - 0.04)
 
 
 def study() -> rt.Comparison:
     motion = phases()
     comparison = g1.compare(g1.path(motion, SCENERY, WALKED_ON), motion, paper=(96.0, 35.2))
-    comparison.animate(list(SCENERY.values()), caption="The same path, timed both ways.", view_from=(-0.4, -1, 0.2))
+    comparison.animate(list(SCENERY.values()), caption="The same path, timed three ways.", view_from=(-0.4, -1, 0.2))
     return comparison

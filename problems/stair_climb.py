@@ -58,5 +58,5 @@ def phases() -> list[rt.ContactPhase]:
 def study() -> rt.Comparison:
     motion = phases()
     comparison = g1.compare(g1.path(motion, SCENERY, WALKED_ON), motion, paper=(24.2, 10.8))
-    comparison.animate(list(SCENERY.values()), caption="The same path, timed both ways.", view_from=(-0.2, 1, 0.3))
+    comparison.animate(list(SCENERY.values()), caption="The same path, timed three ways.", view_from=(-0.2, 1, 0.3))
     return comparison

@@ -1,3 +1,4 @@
+from . import learning as learning
 from . import viz as viz
 from .comparison import Comparison as Comparison
 from .comparison import compare as compare
@@ -18,7 +19,9 @@ from .hybrid.problem import Phase as Phase
 from .hybrid.solution import HybridSolution as HybridSolution
 from .hybrid.tracking import Lqr as Lqr
 from .models.collision import CollisionFree as CollisionFree
+from .models.contacts import Contact as Contact
 from .models.loading import load_robot as load_robot
+from .models.loads import Margins as Margins
 from .models.robot import Robot as Robot
 from .models.system import System as System
 from .nlp.program import Program as Program
@@ -32,10 +35,13 @@ from .paths.projection import constrained_path as constrained_path
 from .paths.projection import multi_contact_path as multi_contact_path
 from .paths.spline import spline as spline
 from .paths.waypoint_files import load_waypoints as load_waypoints
+from .simulation.executor import Executor as Executor
 from .simulation.simulator import Simulator as Simulator
 from .simulation.trials import Trials as Trials
+from .timing.baselines import Kinematic as Kinematic
+from .timing.baselines import Triangular as Triangular
+from .timing.baselines import Uniform as Uniform
 from .timing.formulations import Optimal as Optimal
-from .timing.formulations import Triangular as Triangular
 from .timing.formulations import retime as retime
 from .timing.frame_limits import FrameAcceleration as FrameAcceleration
 from .timing.frame_limits import FrameSpeed as FrameSpeed
@@ -45,4 +51,5 @@ from .timing.limit import Limit as Limit
 from .timing.limit import PathBounds as PathBounds
 from .timing.problem import TimingProblem as TimingProblem
 from .timing.timed import TimedPath as TimedPath
+from .timing.zmp import ZeroMomentPoint as ZeroMomentPoint
 from .trajectory import Trajectory as Trajectory

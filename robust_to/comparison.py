@@ -20,11 +20,12 @@ from robust_to.trajectory import Trajectory
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from robust_to.simulation.simulator import Run
-    from robust_to.viz.scene import Scene
+    from robust_to.simulation.executor import Execution
+    from robust_to.viz.scene import Motion, Scene
     from robust_to.viz.shapes import Shape
 
-Evaluate = Callable[[Any], Mapping[str, Metric]]
+Evaluate = Callable[[Any], "Mapping[str, Metric] | Execution"]
+_UNITS = {"duration": "s", "slip": "m", "tipping": "rad"}  # of the toolkit's own metrics
 
 
 class Formulation(Protocol):
@@ -38,12 +39,13 @@ class Formulation(Protocol):
 
 @dataclass(frozen=True)
 class Case:
-    """One formulation on one problem. Without a solution, `error` says why."""
+    """One formulation on one problem. Without a solution, `error` says why. `execution` is an `Executor`'s."""
 
     seconds: float
     solution: Any = None
     metrics: Mapping[str, Metric] = field(default_factory=dict)
     error: str = ""
+    execution: Execution | None = None
 
     @property
     def trajectory(self) -> Trajectory:
@@ -97,7 +99,7 @@ class Comparison:
         self.rows = list(rows)
         self.title = "Comparison of formulations"
         self.description = ""
-        self._units = dict(units)
+        self._units = _UNITS | dict(units)
         self._name = "comparison"
         self._settings: dict[str, Any] = {}
         self._source = ""
@@ -128,11 +130,11 @@ class Comparison:
         self,
         shapes: Sequence[Shape] = (),
         *,
-        motions: Mapping[str, Trajectory | Run] | None = None,
+        motions: Mapping[str, Motion] | None = None,
         caption: str = "",
         view_from: ArrayLike = (0.3, -1.0, 0.3),
     ) -> None:
-        """Set what the report's animation shows. By default it is the robot on each row's trajectory.
+        """Set what the report's animation shows. By default it is the robot on each row's execution, or its plan.
 
         Args:
             shapes: Things from `robust_to.viz` to draw beside the robot, or in its place.
@@ -181,7 +183,7 @@ def compare(
 
     Args:
         problem: A problem, or a mapping from names to several cases of it.
-        evaluate: Takes a solution, and returns metrics by name. `Trials` is such a function.
+        evaluate: Takes a solution, and returns metrics by name. `Trials` is such a function; an `Executor` serves too.
         units: By metric, the unit to show in tables.
         jobs: The number of processes: by default 1, or what `robust-to run` was given.
     """
@@ -214,10 +216,12 @@ def _case(formulation: Formulation, problem: Any, evaluate: Evaluate | None) -> 
         return Case(time.perf_counter() - began, error=str(error) or type(error).__name__)
     seconds = time.perf_counter() - began
     checks.instance(getattr(solution, "trajectory", solution), f"The solution of {formulation.name!r}", Trajectory)
-    measured = evaluate(solution) if evaluate else {}
+    measured: Any = evaluate(solution) if evaluate else {}
+    execution: Any = measured if hasattr(measured, "tracking_error") else None
+    measured = execution.metrics if execution else measured
     checks.instance(measured, "What evaluate returns, which is metrics by name,", Mapping)
     metrics = {**getattr(solution, "metrics", {}), **measured}
     for name in checks.names(metrics, "The metrics' names"):
         if not isinstance(metrics[name], Outcomes):
             metrics[name] = checks.number(metrics[name], f"The metric {name!r} of {formulation.name!r}")
-    return Case(seconds, solution, metrics)
+    return Case(seconds, solution, metrics, execution=execution)

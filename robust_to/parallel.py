@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from joblib import Parallel, cpu_count, delayed
 from rich.console import Console
@@ -39,6 +39,13 @@ def run(tasks: Sequence[Callable[[], T]], description: str, jobs: int | None) ->
             if not live and SESSION.get().command_line:  # a log file gets lines in place of a bar
                 console.print(f"{description}: {len(results)}/{len(tasks)}", markup=False, highlight=False)
     return results
+
+
+def spread(function: Callable[..., T], calls: Sequence[Sequence[Any]], jobs: int | None) -> list[T]:
+    """The function's result for each list of arguments, without a bar."""
+    if len(calls) == 1:
+        return [function(*calls[0])]
+    return list(Parallel(workers(jobs))(delayed(function)(*arguments) for arguments in calls))
 
 
 def _inside(task: Callable[[], T]) -> T:

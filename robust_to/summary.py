@@ -70,6 +70,10 @@ def notes(comparison: Comparison) -> list[str]:
         result.append(f"Figures are means over {cases} cases; times are sums.")
     if counts:
         result.append(f"Rates are of {' or '.join(f'{n:,}' for n in sorted(counts))} trials, with 95 % intervals.")
+    if "worst_margin" in metric_names(comparison):
+        result.append(
+            "The worst margin is the least share left of a limit between grid points; below 0, one is broken."
+        )
     if len(comparison.rows) > 1:
         result.append("The first row's time includes loading the solver.")
     if comparison._cited:
@@ -97,5 +101,9 @@ def text(comparison: Comparison) -> str:
     for name, metric, outcomes in failures(comparison):
         causes = ", ".join(f"{count} {cause}" for cause, count in outcomes.failures.items())
         lines.append(f"Failed trials of {name}, {metric}: {causes}.")
+    for row in comparison.rows:
+        for name, case in row.cases.items():
+            if case.execution and case.execution.failure:
+                lines.append(f"In MuJoCo, {row.name} fails{f' for {name}' if name else ''}: {case.execution.failure}.")
     lines += [f"{row.name} has no solution. {row.error}" for row in comparison.rows if row.error]
     return "\n".join(lines).rstrip()

@@ -120,14 +120,16 @@ class Trajectory:
             )
         count = max(int(np.ceil(periods - 1e-6)), int(periods > 0))
         times = np.append(self._span[0] + np.arange(count) / rate, self._span[1])
-        knots = Knots(self.times, times)
         return Trajectory(
             times,
             *self.sample(times),
             joint_names=self.joint_names,
-            effort=None if self.effort is None else knots.linear(self.effort),
-            controls={name: knots.linear(values[:, None]) for name, values in self.controls.items()},
+            effort=self._effort_at(times),
+            controls={name: Knots(self.times, times).linear(values[:, None]) for name, values in self.controls.items()},
         )
+
+    def _effort_at(self, times: Array) -> Array | None:
+        return None if self.effort is None else Knots(self.times, times).linear(self.effort)
 
     def save(self, path: files.PathLike, *, rate: float | None = None) -> None:
         """Write a `.csv` or `.npz` file: the knots without loss, or samples at `rate` Hz."""

@@ -59,7 +59,7 @@ def run(folder, *arguments):
     done = robust_to("run", *arguments, "--out", folder)
     assert done.returncode == 0, done.stdout + done.stderr
     rows = {row["name"]: row["metrics"] for row in json.loads((folder / "results.json").read_text())["rows"]}
-    assert list(rows) == ["triangular", "optimal"]
+    assert list(rows)[:2] == ["triangular", "optimal"]
     assert rows["optimal"]["duration"] < rows["triangular"]["duration"]
     return rows
 
@@ -103,10 +103,14 @@ def test_the_contact_error_sees_a_foot_that_slides():
 def test_humanoid_study(tmp_path, name, cited):
     rows = run(tmp_path, name)
     assert all(0 < row["contact_error"] <= 0.002 for row in rows.values())
+    assert ("contact" in rows) == name.endswith("climb")
+    if "contact" in rows:
+        assert rows["contact"]["worst_margin"] > -1e-3
+        assert 0.995 * rows["optimal"]["duration"] < rows["contact"]["duration"] < rows["triangular"]["duration"]
     with opened(tmp_path / "report.html") as page:
         lines = [line.strip() for line in page.locator("#results").inner_text().splitlines()]
         assert [line for line in lines if line.startswith("paper:")] == [f"paper: {figure}" for figure in cited]
-        assert_drawn_and_moving(page, 2, [0, 1.5])
+        assert_drawn_and_moving(page, len(rows), [0, 1.5])
 
 
 @pytest.mark.long

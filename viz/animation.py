@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from robust_to.checks import Array
-from robust_to.viz.scene import Item, Scene
+from robust_to.viz.meshes import Item
+from robust_to.viz.scene import Scene
 
 
 def viewer_script() -> str:
@@ -43,7 +44,7 @@ def _item(item: Item, mesh: int) -> dict[str, Any]:
     tracks = {"position": item.positions, "quaternion": item.rotations.as_quat(), "scale": item.scales}
     # A track that never changes is sent as one row.
     packed = {name: _packed(rows[:1] if np.ptp(rows, axis=0).max() < 1e-9 else rows) for name, rows in tracks.items()}
-    return {"mesh": mesh, "rgba": [float(part) for part in item.rgba], **packed}
+    return {"mesh": mesh, "rgba": [float(part) for part in item.rgba], "onTop": item.on_top, **packed}
 
 
 def _packed(values: Array, kind: str = "<f4") -> str:

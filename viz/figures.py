@@ -38,6 +38,8 @@ def automatic(comparison: Comparison) -> Iterator[tuple[Figure, str]]:
     for start in range(0, len(rows), _MAX_COLUMNS):
         some = rows[start : start + _MAX_COLUMNS]
         yield _motions(some)
+        if all(next(iter(row.cases.values())).execution for row in some):
+            yield _executions(some)
         sampled = [
             name
             for name in summary.metric_names(comparison)
@@ -92,6 +94,32 @@ def _motions(rows: Sequence[Row]) -> tuple[Figure, str]:
         )
         caption += " Each dot is a possible contact, and each coloured line the branch that follows it."
     return figure, caption
+
+
+def _executions(rows: Sequence[Row]) -> tuple[Figure, str]:
+    """The coordinate that strays farthest from any plan, and the motor that is nearest to its limit at each time."""
+    runs = [
+        (case.trajectory, case.execution) for row in rows for case in list(row.cases.values())[:1] if case.execution
+    ]
+    planned = [plan.sample(run.trajectory.times).position for plan, run in runs]
+    errors = [np.abs(run.trajectory.position - own).max(axis=0) for (_, run), own in zip(runs, planned, strict=True)]
+    names = runs[0][0].joint_names
+    worst = int((np.max(errors, axis=0) * [".q" not in name for name in names]).argmax())
+    figure, axes = _grid(2, len(rows), 1.7)
+    for (above, below), row, (_, run), own in zip(axes.T, rows, runs, planned, strict=True):
+        motion, motors = run.trajectory, run._loads.motors
+        above.plot(motion.times, motion.position[:, worst], color="#ee7822", linewidth=2.2, label="executed")
+        above.plot(motion.times, own[:, worst], "--", color=_INK, linewidth=1, label="planned")
+        assert motion.effort is not None
+        shares = np.abs(motion.effort[:, motors.columns]) / np.maximum(motors.limits[motors.driven], 1e-300)
+        below.plot(motion.times, 100 * shares.max(axis=1, initial=0), color="#ee7822", linewidth=1.1)
+        above.set_title(row.name)
+        below.set(xlabel="time (s)", ylim=(0, 105))
+    axes[0, 0].set_ylabel(f"{names[worst]}\nposition")
+    axes[1, 0].set_ylabel("greatest effort\n(% of its limit)")
+    figure.align_ylabels()
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    return figure, "The executions in MuJoCo, each until its end has been held or it has fallen."
 
 
 def _draw(

@@ -13,6 +13,7 @@ from pathlib import Path
 import coal
 import numpy as np
 from scipy.spatial import ConvexHull
+from scipy.spatial.transform import Rotation
 
 from robust_to.checks import Array
 
@@ -30,6 +31,28 @@ class Mesh:
         return np.array(list(product(*zip(self.vertices.min(axis=0), self.vertices.max(axis=0), strict=True))))
 
 
+@dataclass(frozen=True)
+class Item:
+    """A mesh with one row per time in `positions`, `rotations` and `scales`. One `on_top` shows through the rest."""
+
+    mesh: Mesh
+    rgba: tuple[float, ...]
+    positions: Array
+    rotations: Rotation
+    scales: Array
+    on_top: bool = False
+
+    def corners(self) -> Array:
+        """Points that bound it over all times."""
+        return np.vstack([self.rotations.apply(corner * self.scales) + self.positions for corner in self.mesh.corners])
+
+
+def pointing(directions: Array) -> Rotation:
+    """Per row, a rotation that turns the z axis that way."""
+    x, y, z = directions.T
+    return Rotation.from_euler("ZY", np.column_stack([np.arctan2(y, x), np.arctan2(np.hypot(x, y), z)]))
+
+
 def _hull(points: Array) -> Mesh:
     return Mesh(points, ConvexHull(points).simplices)
 
@@ -43,6 +66,7 @@ _LATITUDES = np.linspace(0.03, np.pi - 0.03, 17)
 BOX = _hull(np.array(list(product((-0.5, 0.5), repeat=3))))
 SPHERE = _hull(_rings(np.sin(_LATITUDES), np.cos(_LATITUDES)))
 CYLINDER = _hull(_rings(np.ones(2), np.array([-0.5, 0.5])))
+CONE = _hull(np.vstack([_rings(np.ones(1), np.zeros(1)), [0, 0, 1]]))
 
 
 @lru_cache(maxsize=256)

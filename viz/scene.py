@@ -17,12 +17,15 @@ from robust_to import checks
 from robust_to.checks import Array
 from robust_to.errors import InputError
 from robust_to.models import callbacks
+from robust_to.models.contacts import ContactForces
 from robust_to.models.coordinates import configuration
 from robust_to.models.robot import Robot
+from robust_to.simulation.executor import Execution
 from robust_to.simulation.simulator import Run
 from robust_to.trajectory import Trajectory
-from robust_to.viz.meshes import Mesh
-from robust_to.viz.shapes import Point, Shape
+from robust_to.viz import forces
+from robust_to.viz.meshes import Item
+from robust_to.viz.shapes import Box, Point, Shape
 from robust_to.viz.visuals import Visual, visuals
 
 if TYPE_CHECKING:
@@ -30,21 +33,7 @@ if TYPE_CHECKING:
 
 MAX_PANELS = 12  # Browsers allow a page about 16 WebGL contexts.
 _RATE, _MAX_FRAMES = 200, 1500
-
-
-@dataclass(frozen=True)
-class Item:
-    """A mesh with one row per time in `positions`, `rotations` and `scales`."""
-
-    mesh: Mesh
-    rgba: tuple[float, ...]
-    positions: Array
-    rotations: Rotation
-    scales: Array
-
-    def corners(self) -> Array:
-        """Points that bound it over all times."""
-        return np.vstack([self.rotations.apply(corner * self.scales) + self.positions for corner in self.mesh.corners])
+Motion = Trajectory | Run | Execution
 
 
 @dataclass(frozen=True)
@@ -56,6 +45,7 @@ class Panel:
     items: list[Item]
     outcome: str = ""
     failed: bool = False
+    contacts: bool = False
 
 
 @dataclass(frozen=True)
@@ -69,7 +59,7 @@ class Scene:
         cls,
         comparison: Comparison,
         shapes: Sequence[Shape] = (),
-        motions: Mapping[str, Trajectory | Run] | None = None,
+        motions: Mapping[str, Motion] | None = None,
         caption: str = "",
         view_from: ArrayLike = (0.3, -1.0, 0.3),
     ) -> Scene:
@@ -85,24 +75,36 @@ class Scene:
             robot = getattr(case.solution, "robot", None)
             parts, unreadable = ([], unreadable) if robot is None else visuals(robot)
             if parts or shapes:
-                panels.append(_panel(row.name, chosen.get(row.name, case.trajectory), robot, parts, shapes))
+                motion = chosen.get(row.name, case.execution or case.trajectory)
+                panels.append(_panel(row.name, motion, robot, parts, shapes))
             if not caption and not chosen:
-                caption = f"Each formulation's planned trajectory{f', for {case_name}' if case_name else ''}."
+                shown = "execution in MuJoCo" if case.execution else "planned trajectory"
+                caption = f"Each formulation's {shown}{f', for {case_name}' if case_name else ''}."
+        if any(panel.contacts for panel in panels):
+            caption += f" {forces.CAPTION}"
         if unreadable:
             caption += f" Sticks stand in for links whose shapes could not be read: {', '.join(unreadable)}."
         return cls(panels, caption, direction / np.linalg.norm(direction))
 
 
-def _panel(
-    title: str, motion: Trajectory | Run, robot: Robot | None, parts: Sequence[Visual], shapes: Sequence[Shape]
-) -> Panel:
-    checks.instance(motion, f"The motion of {title!r}", Trajectory, Run)
-    mover = _Mover(motion.trajectory if isinstance(motion, Run) else motion, robot)
-    items = [mover.visual(part) for part in parts] + [mover.shape(shape) for shape in shapes]
-    times = mover.times - mover.times[0]
-    if isinstance(motion, Run):
-        return Panel(title, times, items, motion.failure or "success", not motion.success)
-    return Panel(title, times, items)
+def _panel(title: str, motion: Motion, robot: Robot | None, parts: Sequence[Visual], shapes: Sequence[Shape]) -> Panel:
+    checks.instance(motion, f"The motion of {title!r}", Trajectory, Run, Execution)
+    if isinstance(motion, Execution):  # Its robot has the same frames, and its objects can leave their carriers.
+        robot, trajectory = motion._loads.robot, motion._whole
+    else:
+        trajectory = motion.trajectory if isinstance(motion, Run) else motion
+    mover = _Mover(trajectory, robot)
+    objects = (
+        [Box(body.size, frame=body.name, color="#ee7822", opacity=0.75) for body in robot._objects] if robot else []
+    )
+    items = [mover.visual(part) for part in parts] + [mover.shape(shape) for shape in (*shapes, *objects)]
+    found: dict[str, ContactForces] = getattr(motion, "contact_forces", lambda _: {})(mover.times)
+    if found:
+        extent = np.linalg.norm(np.ptp([item.corners().mean(axis=0) for item in items[: len(parts)]], axis=0))
+        extent = max(extent, *(np.ptp(part.mesh.corners * part.scale, axis=0).max() for part in parts))
+        items += forces.items(motion._loads.contacts, found, float(extent))  # type: ignore[union-attr]
+    outcome = "" if isinstance(motion, Trajectory) else motion.failure or "success"
+    return Panel(title, mover.times - mover.times[0], items, outcome, outcome not in ("", "success"), bool(found))
 
 
 class _Mover:

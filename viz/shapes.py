@@ -43,7 +43,7 @@ class Shape:
 class Box(Shape):
     """A box with the edge lengths `size`, around `position`."""
 
-    size: Sequence[float]
+    size: Sequence[float] | Array
     position: Point = (0.0, 0.0, 0.0)
 
     def _place(self, locate: Locate) -> tuple[Mesh, Array, Rotation, Array]:
@@ -74,7 +74,6 @@ class Rod(Shape):
     def _place(self, locate: Locate) -> tuple[Mesh, Array, Rotation, Array]:
         radius = checks.number(self.radius, "A rod's radius", positive=True)
         start, end = locate(self.start), locate(self.end)
-        x, y, z = (end - start).T
-        rotation = Rotation.from_euler("ZY", np.column_stack([np.arctan2(y, x), np.arctan2(np.hypot(x, y), z)]))
         length = np.maximum(np.linalg.norm(end - start, axis=1), 1e-6)
-        return meshes.CYLINDER, (start + end) / 2, rotation, np.column_stack([*np.full((2, len(x)), radius), length])
+        scales = np.column_stack([*np.full((2, len(length)), radius), length])
+        return meshes.CYLINDER, (start + end) / 2, meshes.pointing(end - start), scales

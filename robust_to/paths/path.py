@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import dataclasses
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,7 @@ from robust_to.checks import Array
 from robust_to.errors import InputError
 
 if TYPE_CHECKING:
+    from robust_to.models.contacts import Contact
     from robust_to.models.robot import Robot
 
 _CORNER = 1e-9  # a change of tangent at a knot, relative to the slopes around it
@@ -34,6 +36,7 @@ class Path:
 
     Attributes:
         stops: The given ones and the corners.
+        contacts: Those of a `multi_contact_path`'s phases, each with the stretches on which it is made.
     """
 
     def __init__(
@@ -59,6 +62,7 @@ class Path:
         self._leaving: Array = given[0] if given.ndim == 3 else given[:-1]
         self._arriving: Array = given[1] if given.ndim == 3 else given[1:]
         self.robot = robot
+        self.contacts: list[Contact] = []
         self.joint_names = joint_names_for(self.points.shape[1], joint_names, robot)
         self.waypoints = self.knots if waypoints is None else self._within(waypoints, "waypoints")
         self.stops = self._within(stops, "stops")
@@ -82,7 +86,7 @@ class Path:
         """One path after another, with a stop between each two. A waypoint that two of them share counts once."""
         first = paths[0]
         knots, points, waypoints, stops = [first.knots], [first.points], [first.waypoints], [first.stops]
-        end, last = first.knots[-1], first.points[-1]
+        end, last, shifts = first.knots[-1], first.points[-1], [(0.0, 0.0)]
         for index, path in enumerate(paths[1:], 1):
             if path.joint_names != first.joint_names or not np.allclose(path.points[0], last, rtol=0, atol=1e-9):
                 raise InputError(f"Path {index} does not start where path {index - 1} ends, with the same joints.")
@@ -91,8 +95,9 @@ class Path:
             points.append(path.points[1:])
             waypoints.append(path.waypoints[int(shared) :] - path.knots[0] + end)
             stops += [np.array([end]), path.stops - path.knots[0] + end]
+            shifts.append((path.knots[0], end))
             end, last = path.knots[-1] - path.knots[0] + end, path.points[-1]
-        return cls(
+        result = cls(
             np.concatenate(knots),
             np.concatenate(points),
             [np.concatenate([path._leaving for path in paths]), np.concatenate([path._arriving for path in paths])],
@@ -101,6 +106,14 @@ class Path:
             stops=np.unique(np.concatenate(stops)),
             robot=first.robot,
         )
+        spans: dict[Contact, list[list[float]]] = {}
+        for path, (old, new) in zip(paths, shifts, strict=True):
+            for contact in path.contacts:
+                own = spans.setdefault(dataclasses.replace(contact, during=None), [])
+                for span in (np.clip(contact._spans, path.knots[0], path.knots[-1]) - old + new).tolist():
+                    own.append([own.pop()[0], span[1]] if own and own[-1][1] == span[0] else span)
+        result.contacts = [dataclasses.replace(contact, during=own) for contact, own in spans.items()]
+        return result
 
     @classmethod
     def from_spline(
@@ -160,6 +173,15 @@ class Path:
         if derivative == 0:
             return self.points[pieces] + d * (c1 + d * (c2 + d * c3))
         return c1 + d * (2 * c2 + 3 * d * c3) if derivative == 1 else 2 * c2 + 6 * d * c3
+
+    def _place(self, s: float) -> str:
+        """In words. Waypoints count from 1."""
+        near = np.flatnonzero(np.abs(self.waypoints - s) <= 1e-12 * abs(s))
+        after = int(np.searchsorted(self.waypoints, s))
+        if near.size:
+            return f"at waypoint {near[0] + 1} (s = {s:.4g})"
+        between = 0 < after < len(self.waypoints)
+        return f"between waypoints {after} and {after + 1} (s = {s:.4g})" if between else f"at s = {s:.4g}"
 
     def _within(self, values: ArrayLike, what: str) -> Array:
         result = checks.array(values, what).ravel()

@@ -13,6 +13,8 @@ from robust_to import checks
 from robust_to.checks import Array
 from robust_to.errors import InfeasibleError, InputError
 from robust_to.models.collision import CollisionFree
+from robust_to.models.contacts import Contact
+from robust_to.models.contacts import listed as listed_contacts
 from robust_to.models.robot import Robot
 from robust_to.paths.bisection import REPEATED, Bisection
 from robust_to.paths.constraints import Constraint
@@ -33,6 +35,7 @@ class ContactPhase:
         waypoints: One row each. The first is the previous phase's last.
         name: For error messages.
         feasible: A test for this phase alone, beside the whole path's.
+        contacts: Those that bear the robot in this phase. A timing of the path keeps their friction.
     """
 
     waypoints: ArrayLike
@@ -40,6 +43,7 @@ class ContactPhase:
     _: KW_ONLY
     name: str = ""
     feasible: Feasible | None = None
+    contacts: Sequence[Contact] = ()
 
 
 def constrained_path(
@@ -124,6 +128,9 @@ def _through(
 
         bisection = Bisection(manifold, waypoints, tolerance, context)
         paths.append(bisection.path())
+        paths[-1].contacts = listed_contacts(phase.contacts)
+        if any(contact.during is not None for contact in phase.contacts):
+            raise InputError(f"A phase's contacts last for the phase, so {context}none may have during.")
         at = _spaced(paths[-1], resolution) if tests else ()
         for s in at:
             if reason := _refusal(tests, paths[-1](s)):

@@ -1,4 +1,4 @@
-"""Ways to time a `TimingProblem`, and `retime`, which does it in one call."""
+"""The fastest timing of a `TimingProblem`, and `retime`, which states and solves one in one call."""
 
 from __future__ import annotations
 
@@ -10,15 +10,21 @@ import numpy as np
 
 from robust_to import checks
 from robust_to.checks import Array
-from robust_to.errors import InfeasibleError, InputError, SolverError
+from robust_to.errors import InfeasibleError, SolverError
 from robust_to.timing import sweep
+from robust_to.timing.discretization import Discretization
+from robust_to.timing.grid import Grid
 from robust_to.timing.joint_limits import JointValues
 from robust_to.timing.limit import Limit
 from robust_to.timing.polygons import Polygons
 from robust_to.timing.problem import TimingProblem
+from robust_to.timing.refusals import describe
 from robust_to.timing.timed import TimedPath
 
 if TYPE_CHECKING:
+    from robust_to.models.contacts import Contact
+    from robust_to.models.loads import Margins
+    from robust_to.models.motors import PerJoint
     from robust_to.models.robot import Robot
 
 SOLVERS = ("sweep", "slp", "ipopt")
@@ -48,8 +54,10 @@ class Optimal:
         """Raises `InfeasibleError`, with the limit and the place, if no timing exists."""
         checks.instance(problem, "problem", TimingProblem)
         if not problem._moves():
-            return TimedPath.resting(problem.path, self.duration or 0.0)
-        grid, polygons, x = problem._discretized()
+            return _at_rest(problem, self.duration or 0.0)
+        return Discretization(problem).solve(self._profile)
+
+    def _profile(self, grid: Grid, polygons: Polygons, x: Array) -> Array:
         if self.solver == "sweep":
             x = sweep.solve(polygons, grid.widths, x)
         elif (polygons.low < polygons.high).any():
@@ -58,36 +66,14 @@ class Optimal:
             x = (programs.sequential_lp if self.solver == "slp" else programs.convex)(polygons, grid.widths, x)
             if polygons.slack(x).min(initial=0) < -5e-7:
                 raise SolverError(f"The {self.solver} solver's result breaks a limit. Use the sweep for this path.")
-        if self.duration is not None:
-            x = _slowed(polygons, grid.widths, x, self.duration)
-        return TimedPath(problem.path, grid, x, polygons)
+        return x if self.duration is None else _slowed(polygons, grid.widths, x, self.duration)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Triangular:
-    """A baseline: from each stop, `ṡ` rises evenly to halfway and falls evenly to the next, within the limits."""
-
-    name: str = "triangular"
-
-    def solve(self, problem: TimingProblem) -> TimedPath:
-        checks.instance(problem, "problem", TimingProblem)
-        if any(problem._speeds):
-            raise InputError("A triangular profile starts and ends at rest.")
-        if not problem._moves():
-            return TimedPath.resting(problem.path, 0.0)
-        grid, polygons, _ = problem._discretized()
-        s, rests = np.append(0, np.cumsum(grid.widths)), np.union1d(grid.stops, [0, len(grid)])
-        section = np.minimum(np.searchsorted(rests, np.arange(len(s)), side="right"), len(rests) - 1) - 1
-        shape = np.minimum(s - s[rests[section]], s[rests[section + 1]] - s)
-        cell, first, second, bound = polygons.inequalities()
-        used, moving = first * shape[cell] + second * shape[cell + 1], shape > 0
-        peak = np.full(len(rests) - 1, np.inf)
-        np.minimum.at(peak, section[moving], polygons.high[moving] / shape[moving])
-        np.minimum.at(peak, section[cell[used > 0]], bound[used > 0] / used[used > 0])
-        x = peak[section] * shape
-        if peak.min() <= 0 or (x < polygons.low).any() or polygons.slack(x).min(initial=0) < -5e-7:
-            raise InfeasibleError("No triangular profile keeps the limits, although another timing does.")
-        return TimedPath(problem.path, grid, x, polygons)
+def _at_rest(problem: TimingProblem, duration: float) -> TimedPath:
+    result = TimedPath._resting(problem, duration)
+    if problem._loads is not None and (worst := result.worst_margin) is not None and worst.share < -1e-3:
+        raise InfeasibleError(f"The robot cannot rest at the path's one point: {describe(worst[2:])} is exceeded.")
+    return result
 
 
 def retime(
@@ -96,29 +82,39 @@ def retime(
     velocity: JointValues | None = None,
     acceleration: JointValues | None = None,
     robot: Robot | None = None,
+    torque: PerJoint | None = None,
+    contacts: Sequence[Contact] | None = None,
+    margins: Margins | None = None,
     limits: Sequence[Limit] = (),
     start_speed: float = 0.0,
     end_speed: float = 0.0,
     duration: float | None = None,
     grid: int | None = None,
     solver: str = "sweep",
+    refine: bool = True,
+    jobs: int | None = None,
 ) -> TimedPath:
     """The fastest trajectory through waypoints, or along a path, that keeps the limits.
 
     The arguments are those of `TimingProblem` and `Optimal`.
 
     Raises:
-        InfeasibleError: No timing exists. The error names the limit, the joint and the place.
+        InfeasibleError: No timing exists. The error names the limit, the joint or contact, and the place.
     """
     problem = TimingProblem(
         path,
         velocity=velocity,
         acceleration=acceleration,
         robot=robot,
+        torque=torque,
+        contacts=contacts,
+        margins=margins,
         limits=limits,
         start_speed=start_speed,
         end_speed=end_speed,
         grid=grid,
+        refine=refine,
+        jobs=jobs,
     )
     return Optimal(solver, duration=duration).solve(problem)
 

@@ -33,8 +33,8 @@ class Grid:
     widths: Array
 
     @classmethod
-    def over(cls, path: Path, cells: int | None, density: float = 1.0) -> Grid:
-        """Without `cells`: at least 1,000 in all and 16 on each piece, times `density`."""
+    def over(cls, path: Path, cells: int | None, density: float = 1.0, *, lean: bool = False) -> Grid:
+        """Without `cells`: at least 1,000 in all and, unless `lean`, 16 on each piece, times `density`."""
         widths = np.diff(path.knots)
         rests = np.zeros(len(path.knots), dtype=bool)
         rests[0] = rests[-1] = True
@@ -42,7 +42,7 @@ class Grid:
         sides = rests[:-1].astype(int) + rests[1:]
         shares = widths / (path.knots[-1] - path.knots[0])
         if cells is None:
-            least = min(max(4000 // len(widths), 16), 100)
+            least = 2 / density if lean else min(max(4000 // len(widths), 16), 100)
             counts = np.ceil(density * np.maximum(1000 * shares, least)).astype(int) + _HALVINGS * sides
         else:
             counts = np.maximum(sides, 1)  # Between two rests, one cell could not move.
@@ -71,18 +71,32 @@ class Grid:
         """The nodes at which the path must be at rest."""
         return np.searchsorted(self.pieces, np.searchsorted(self.path.knots, self.path.stops))
 
+    @property
+    def middles(self) -> Array:
+        return self.path.knots[self.pieces] + self.offsets + self.widths / 2
+
     def place(self, node: int) -> str:
-        """Where a node is, in words. Waypoints count from 1."""
-        s, waypoints = self.nodes[node], self.path.waypoints
-        near = np.flatnonzero(np.abs(waypoints - s) <= 1e-12 * abs(s))
-        after = int(np.searchsorted(waypoints, s))
-        if near.size:
-            return f"at waypoint {near[0] + 1} (s = {s:.4g})"
-        return (
-            f"between waypoints {after} and {after + 1} (s = {s:.4g})"
-            if 0 < after < len(waypoints)
-            else f"at s = {s:.4g}"
-        )
+        """Where a node is, in words."""
+        return self.path._place(self.nodes[node])
+
+    def split(self, parts: Array) -> Grid:
+        """With each cell cut into so many equal ones."""
+        cells = np.repeat(np.arange(len(self)), parts)
+        widths = (self.widths / parts)[cells]
+        before = np.arange(len(cells)) - (np.cumsum(parts) - parts)[cells]
+        return Grid(self.path, self.pieces[cells], self.offsets[cells] + before * widths, widths)
+
+    def cut(self, at: Array) -> Grid:
+        """With a node at each of these values of `s` that lies on the path."""
+        grid = self
+        for s in np.unique(at):
+            nodes = grid.nodes
+            cell = int(np.clip(np.searchsorted(nodes, s) - 1, 0, len(grid) - 1))
+            gone, width = s - nodes[cell], grid.widths[cell]
+            if 1e-6 * width < gone < (1 - 1e-6) * width:
+                grid = grid.split(1 + (np.arange(len(grid)) == cell))
+                grid.offsets[cell + 1], grid.widths[cell : cell + 2] = grid.offsets[cell] + gone, (gone, width - gone)
+        return grid
 
 
 @compiled

@@ -27,6 +27,8 @@ class _JointLimit(Limit):
     lower: The same, at most zero. By default it is `−upper`.
     """
 
+    _exact = True
+
     def __init__(self, upper: JointValues, lower: JointValues | None = None) -> None:
         self.upper, self.lower = upper, lower
 
@@ -75,13 +77,17 @@ class _JointLimit(Limit):
 
 
 def _per_joint(values: Array, path: Path, what: str, sign: float) -> Array:
-    """One column per coordinate. On a floating robot, values for its joints leave the base free."""
-    names = path.joint_names
-    joints = path.robot.joint_names if path.robot is not None and path.robot.floating else names
+    """One column per coordinate. Values for a robot's joints leave a floating base and objects free."""
+    names, robot = path.joint_names, path.robot
+    own = np.ones(len(names), dtype=bool)
+    if robot is not None and (robot.floating or robot._objects):
+        free = {"base" if robot.floating else "", *(body.name for body in robot._objects)}
+        own = np.array([name in robot.joint_names or name.rpartition(".")[0] not in free for name in names])
+    joints = [name for name, kept in zip(names, own, strict=True) if kept]
     if values.ndim != 2 or values.shape[1] not in (1, len(joints), len(names)):
         raise InputError(f"{what} has {values.shape[-1]} entries, but needs 1 or {len(joints)}: {', '.join(joints)}.")
     result = np.full((len(values), len(names)), sign * np.inf)
-    result[:, 0 if values.shape[1] == len(names) else -len(joints) :] = values
+    result[:, own | (values.shape[1] == len(names))] = values
     return result
 
 

@@ -15,6 +15,7 @@ from robust_to.checks import Array
 from robust_to.errors import InputError
 from robust_to.paths.path import Path
 from robust_to.timing.grid import Grid
+from robust_to.trajectory import Sample
 
 
 class PathPoints:
@@ -30,6 +31,12 @@ class PathPoints:
         self.path = path
         self.s = path.knots[pieces] + distances
         self._place = pieces, distances
+
+    @classmethod
+    def _across(cls, grid: Grid) -> PathPoints:
+        """The starts of all cells, then their middles, then their ends."""
+        distances = grid.offsets + np.array([[0.0], [0.5], [1.0]]) * grid.widths
+        return cls(grid.path, np.tile(grid.pieces, 3), distances.ravel())
 
     @cached_property
     def position(self) -> Array:
@@ -62,14 +69,16 @@ class PathBounds:
 class Rows(NamedTuple):
     """`lower <= first · x₀ + second · x₁ <= upper` for the squared rates at each cell's ends.
 
-    Cells are rows; the bounds may have a single row for all. Each run of three columns belongs to one name.
+    Cells are rows; the bounds may have a single row for all. Each run of three columns belongs to one name,
+    unless `causes` gives each entry's index into `names`. A name is a part, or a pair (limit, part).
     """
 
     first: Array
     second: Array
     lower: Array
     upper: Array
-    names: Sequence[str]
+    names: Sequence[str | tuple[str, str]]
+    causes: Array | None = None
 
 
 class Caps(NamedTuple):
@@ -80,11 +89,36 @@ class Caps(NamedTuple):
     names: Sequence[str]
 
 
+class Motion(NamedTuple):
+    """Points, with `ṡ²` and `s̈` at each."""
+
+    points: PathPoints
+    x: Array
+    change: Array
+
+    @property
+    def sample(self) -> Sample:
+        points, x = self.points, self.x[:, None]
+        acceleration = points.tangent * self.change[:, None] + points.curvature * x
+        return Sample(points.position, points.tangent * np.sqrt(x), acceleration)
+
+
+class Spare(NamedTuple):
+    """Per point, the least share that is left of any limit, and the index of its (limit, part) in `names`."""
+
+    shares: Array
+    causes: Array
+    names: Sequence[tuple[str, str]]
+
+
 class Limit:
     """A limit on the motion along a path. To add one, subclass this and write `bounds`.
 
     The bounds hold at the ends and the middle of each cell, and on the parabola through these three values.
     """
+
+    _exact = False  # whether it holds between grid points by construction
+    _costly = False  # whether each point takes linear programs
 
     @property
     def name(self) -> str:
@@ -96,34 +130,47 @@ class Limit:
         raise NotImplementedError(f"{type(self).__name__} must define bounds(points).")
 
     def _on(self, grid: Grid) -> Rows | Caps:
-        distances = grid.offsets + np.array([[0.0], [0.5], [1.0]]) * grid.widths
-        bounds = self.bounds(PathPoints(grid.path, np.tile(grid.pieces, 3), distances.ravel()))
-        a, b, c, lower, upper = self._arrays(bounds, len(grid))
-        names = list(bounds.names) or [f"column {index + 1}" if a.shape[2] > 1 else "" for index in range(a.shape[2])]
-        if len(names) != a.shape[2]:
-            raise InputError(f"{self.name} gives {len(names)} names for {a.shape[2]} columns.")
+        arrays, names = self._checked(PathPoints._across(grid))
+        a, b, c, lower, upper = (part.reshape(3, len(grid), -1) for part in arrays)
         if not a.any() and (b >= 0).all() and (lower <= c).all() and (c <= upper).all():
             return _caps(b, upper - c, names)
-        # s̈ = (x₁ − x₀) / 2h, and x is linear. A parabola lies between its Bernstein coefficients.
-        share, slope = np.array([0.0, 0.5, 1.0])[:, None, None], a / (2 * grid.widths[:, None])
-        first, second, constant = map(_bernstein, ((1 - share) * b - slope, share * b + slope, c))
-        lower, upper = (np.repeat(bound, 3, axis=1) for bound in (lower.max(axis=0), upper.min(axis=0)))
-        return Rows(first, second, lower - constant, upper - constant, names)
+        return cell_rows(grid, a, b, c, lower.max(axis=0), upper.min(axis=0), names)
 
-    def _arrays(self, bounds: PathBounds, cells: int) -> list[Array]:
-        """Each of shape (3, cells, columns)."""
+    def _spare(self, motion: Motion) -> Spare:
+        """As shares of the larger bound; where that is zero, of the largest term."""
+        (a, b, c, lower, upper), names = self._checked(motion.points)
+        terms = np.stack([a * motion.change[:, None], b * motion.x[:, None], c])
+        value, sizes = terms.sum(axis=0), np.nan_to_num(np.abs([lower, upper]), posinf=0).max(axis=0)
+        sizes = np.where(sizes > 0, sizes, np.abs(terms).max(axis=(0, 1)))
+        shares = np.minimum(upper - value, value - lower) / np.maximum(sizes, 1e-100)
+        return Spare(shares.min(axis=1), shares.argmin(axis=1), [(self.name, name) for name in names])
+
+    def _checked(self, points: PathPoints) -> tuple[list[Array], list[str]]:
+        """The fields of the bounds, each of shape (points, columns), and the columns' names."""
+        bounds, count = self.bounds(points), len(points.s)
         checks.instance(bounds, f"What {self.name}.bounds returns", PathBounds)
         fields = ("acceleration", "speed_squared", "constant", "lower", "upper")
         parts = [checks.array(getattr(bounds, f), f"{f} of {self.name}", finite=f not in fields[3:]) for f in fields]
-        parts = [part[:, None] if part.shape == (3 * cells,) else part for part in parts]
+        parts = [part[:, None] if part.shape == (count,) else part for part in parts]
         try:
-            shape = np.broadcast_shapes((3 * cells, 1), *(part.shape for part in parts))
-            return [np.broadcast_to(part, shape).reshape(3, cells, shape[1]) for part in parts]
+            shape = np.broadcast_shapes((count, 1), *(part.shape for part in parts))
+            arrays = [np.broadcast_to(part, shape).reshape(count, shape[1]) for part in parts]
         except ValueError:
             shapes = ", ".join(f"{field} {part.shape}" for field, part in zip(fields, parts, strict=True))
-            raise InputError(
-                f"The bounds of {self.name} need one row for each of {3 * cells} points: {shapes}."
-            ) from None
+            raise InputError(f"The bounds of {self.name} need one row for each of {count} points: {shapes}.") from None
+        names = list(bounds.names) or [f"column {index + 1}" if shape[1] > 1 else "" for index in range(shape[1])]
+        if len(names) != shape[1]:
+            raise InputError(f"{self.name} gives {len(names)} names for {shape[1]} columns.")
+        return arrays, names
+
+
+def cell_rows(grid: Grid, a: Array, b: Array, c: Array, lower: Array, upper: Array, names: Sequence[str]) -> Rows:
+    """For `lower <= a s̈ + b x + c <= upper`. Terms have the shape (3, cells, columns), and bounds lack the 3."""
+    # s̈ = (x₁ − x₀) / 2h, and x is linear. A parabola lies between its Bernstein coefficients.
+    share, slope = np.array([0.0, 0.5, 1.0])[:, None, None], a / (2 * grid.widths[:, None])
+    first, second, constant = map(_bernstein, ((1 - share) * b - slope, share * b + slope, c))
+    lower, upper = (np.repeat(bound, 3, axis=1) for bound in (lower, upper))
+    return Rows(first, second, lower - constant, upper - constant, names)
 
 
 def _bernstein(values: Array) -> Array:

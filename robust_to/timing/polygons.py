@@ -50,11 +50,14 @@ class Polygons:
                     _cap(found.values, found.causes, len(causes), high[nodes], high_causes[nodes])
                 else:
                     rows.append(found)
-                    row_causes.append(len(causes) + np.arange(found.first.shape[1]) // 3)
-                causes += [(limit.name, name) for name in found.names]
+                    own = np.arange(found.first.shape[1])[None] // 3 if found.causes is None else found.causes
+                    row_causes.append(len(causes) + own)
+                causes += [(limit.name, name) if isinstance(name, str) else name for name in found.names]
             if rows:
                 bounds = low[nodes], high[nodes], high_causes[nodes], sizes[2 * first + 1 :]
-                arguments = [*_side_by_side(rows), np.concatenate(row_causes), *bounds]
+                height = max(map(len, row_causes))
+                named = np.hstack([np.repeat(each, height // len(each), axis=0) for each in row_causes])
+                arguments = [*_side_by_side(rows), named, *bounds]
                 kept, kept_causes = _prune(*arguments)
                 lines.append(kept)
                 line_causes.append(kept_causes)
@@ -79,17 +82,11 @@ class Polygons:
         used = first * x[cell] + second * x[cell + 1]
         return (bound - used) / np.maximum(np.abs(bound), 1e-7 * np.abs(first * x[cell]) + 1e-300)
 
-    def describe(self, cause: int) -> str:
-        if cause == NO_CAUSE:
-            return "the limits"
-        limit, part = self.causes[cause]
-        return f"the {limit} limit of {part}" if part else f"the limit {limit}"
-
 
 def _side_by_side(rows: Sequence[Rows]) -> list[Array]:
     if len(rows) == 1:
         return [np.ascontiguousarray(field) for field in rows[0][:4]]
-    return [np.hstack([np.broadcast_to(each[field], each.first.shape) for each in rows]) for field in range(4)]
+    return [np.hstack([np.broadcast_to(each[:4][field], each.first.shape) for each in rows]) for field in range(4)]
 
 
 @compiled
@@ -118,7 +115,7 @@ def _prune(
     slopes, sides, rivals = np.empty(columns), np.empty((2, columns)), np.empty(columns, np.int64)
     count = 0
     for cell in range(cells):
-        row = min(cell, len(lower) - 1)
+        row, named = min(cell, len(lower) - 1), min(cell, len(causes) - 1)
         upright = False
         for column in range(columns):
             inverse = 1 / second[cell, column]
@@ -137,7 +134,7 @@ def _prune(
                     least, most = (least / weight, most / weight) if weight > 0 else (most / weight, least / weight)
                 low[cell] = max(low[cell], least)
                 if most < high[cell]:
-                    high[cell], high_causes[cell] = most, causes[column]
+                    high[cell], high_causes[cell] = most, causes[named, column]
         ceiling, floor, reach = 0, 0, min(high[cell], 1e200)
         lowest, highest = np.inf, np.inf
         for column in range(columns):
@@ -151,7 +148,7 @@ def _prune(
             sign, before, line, left = 1.0 - 2.0 * side, count, floor if side else ceiling, columns
             while sides[side, line] < np.inf:
                 slope, intercept = slopes[line], sides[side, line]
-                lines[count, 0], lines[count, 1], line_causes[count] = slope, sign * intercept, causes[line]
+                lines[count, 0], lines[count, 1], line_causes[count] = slope, sign * intercept, causes[named, line]
                 found = 0
                 for index in range(left):  # Only lines that end up below this one stay in the running.
                     column = index if count == before else rivals[index]
@@ -166,4 +163,4 @@ def _prune(
                 if left == 0:
                     break
             sizes[2 * cell + side] = count - before
-    return lines[:count], line_causes[:count]
+    return lines[:count].copy(), line_causes[:count].copy()

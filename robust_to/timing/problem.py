@@ -13,17 +13,16 @@ from robust_to.errors import InfeasibleError, InputError
 from robust_to.paths.path import Path
 from robust_to.paths.spline import spline
 from robust_to.paths.waypoint_files import Waypoints
-from robust_to.timing import sweep
 from robust_to.timing.grid import MAX_CELLS, Grid
 from robust_to.timing.joint_limits import JointAcceleration, JointValues, JointVelocity
 from robust_to.timing.limit import Limit
-from robust_to.timing.polygons import NO_CAUSE, Polygons
 
 if TYPE_CHECKING:
+    from robust_to.models.contacts import Contact
+    from robust_to.models.loads import Loads, Margins
+    from robust_to.models.motors import PerJoint
     from robust_to.models.robot import Robot
-
-_WORTH_REFINING = 0.005  # of the duration
-_MAX_REFINED = 8_000_000  # cells times joints
+    from robust_to.timing.torque import DynamicLimit
 
 
 class TimingProblem:
@@ -33,11 +32,18 @@ class TimingProblem:
         path: Waypoints for `spline`, a `Path`, or a SciPy spline.
         velocity, acceleration: The joints' limits, as `JointVelocity` and `JointAcceleration` take them. By default
             they are the waypoint file's; the velocity limits, failing that, are the robot's.
-        robot: Gives the joints' names, their position and velocity limits, and the frames.
+        robot: Gives the joints' names, their position, velocity and torque limits, and the frames.
+        torque: Limits in place of the robot's: one number, one per joint, or some by name. Zero is a joint without a
+            motor, and `inf` is no limit. A robot with a free base or object has torque limits only with contacts.
+        contacts: By default, those of the path's phases.
+        margins: What to keep in reserve of the torque and friction limits.
         limits: Any further limits.
         start_speed, end_speed: The length of the joint velocity vector at the ends. The path sets its direction.
         grid: The number of cells; at least one per piece of the path and two between stops. By default the grid is
             doubled until that shortens the duration by less than 0.5 %.
+        refine: Check the limits between grid points, and cut the cells in which one is exceeded by 0.1 %.
+        jobs: The number of processes for the contacts' linear programs: by default 1, or what `robust-to run` was
+            given.
     """
 
     def __init__(
@@ -47,10 +53,15 @@ class TimingProblem:
         velocity: JointValues | None = None,
         acceleration: JointValues | None = None,
         robot: Robot | None = None,
+        torque: PerJoint | None = None,
+        contacts: Sequence[Contact] | None = None,
+        margins: Margins | None = None,
         limits: Sequence[Limit] = (),
         start_speed: float = 0.0,
         end_speed: float = 0.0,
         grid: int | None = None,
+        refine: bool = True,
+        jobs: int | None = None,
     ) -> None:
         if robot is not None:
             from robust_to.models.robot import Robot
@@ -72,13 +83,29 @@ class TimingProblem:
             velocity = coordinates.limits(self.path.robot.model)[2]
         given = ((JointVelocity, velocity), (JointAcceleration, acceleration))
         self.limits = [*(kind(values) for kind, values in given if values is not None), *limits]
-        if not self.limits:
+        self._loads = _loads(self.path, torque, self.path.contacts if contacts is None else contacts, margins)
+        self.contacts = [] if self._loads is None else self._loads.contacts.contacts
+        if not self.limits and self._loads is None:
             raise InputError("Timing a path needs limits. Give velocity and acceleration.")
         self._speeds = (
             checks.number(start_speed, "start_speed", least=0),
             checks.number(end_speed, "end_speed", least=0),
         )
         self._cells = None if grid is None else checks.integer(grid, "grid", 1, MAX_CELLS)
+        checks.instance(refine, "refine", bool)
+        self._refine, self._jobs = refine, None if jobs is None else checks.integer(jobs, "jobs", 1, 4096)
+
+    def feasible_polygon(self, s: float) -> Array:
+        """The corners `(ṡ², s̈)`, counterclockwise, of what the torque limits and the contacts allow at `s`.
+
+        Damping is left out. An empty polygon has no row, and an unbounded one is cut far out.
+        """
+        from robust_to.timing.contact import ContactLimit
+
+        if self._loads is None or len(self.path.knots) < 2:
+            raise InputError("A feasible polygon needs a path that moves, and a robot with torque limits or contacts.")
+        place = checks.number(s, "s", least=self.path.knots[0], most=self.path.knots[-1])
+        return ContactLimit(self._loads).polygon(self.path, place).vertices
 
     def _moves(self) -> bool:
         if self.path._coefficients.any():
@@ -90,50 +117,24 @@ class TimingProblem:
             raise InfeasibleError("The path goes nowhere, so it has no direction for a start or end speed.")
         return False
 
-    def _discretized(self) -> tuple[Grid, Polygons, Array]:
-        """The grid, its constraints, and a feasible profile. The default grid is doubled until that gains little."""
-        if self._cells is not None:
-            return self._on(Grid.over(self.path, self._cells))
-        density, before = 0.5, np.inf
-        while True:
-            grid = Grid.over(self.path, None, density)
-            last = len(grid) * len(self.path.joint_names) > _MAX_REFINED
-            try:
-                _, polygons, x = self._on(grid)
-            except InfeasibleError:
-                if last or density >= 4:  # A coarse grid's caution may be all that is in the way.
-                    raise
-            else:
-                duration = sweep.durations(grid.widths, x).sum()
-                if last or duration > (1 - _WORTH_REFINING) * before:
-                    return grid, polygons, x
-                before = duration
-            density *= 2
+    def _grid(self, cells: int | None, density: float = 1.0, *, lean: bool = False) -> Grid:
+        """With a node wherever a contact is made or broken."""
+        grid = Grid.over(self.path, cells, density, lean=lean)
+        return (
+            grid.cut(np.concatenate([contact._spans.ravel() for contact in self.contacts])) if self.contacts else grid
+        )
 
-    def _on(self, grid: Grid) -> tuple[Grid, Polygons, Array]:
-        """The constraints with the ends and the stops fixed, and a feasible profile."""
-        polygons = Polygons.of(grid, self.limits)
-        if not polygons.lines.size and not any(isinstance(limit, JointAcceleration) for limit in self.limits):
-            raise InputError(
-                "Nothing limits the acceleration, so the velocity would jump. Give an acceleration limit; URDF files "
-                "have none. To allow the jumps, give an infinite one."
-            )
-        still = ~np.asarray(self.path._coefficients.any(axis=(1, 2)))
-        if still.any():  # Nothing bounds the rate on a piece that goes nowhere: pass it in no time to speak of.
-            cells = np.flatnonzero(still[grid.pieces])
-            polygons.high[cells] = np.minimum(polygons.high[cells], (1e12 * grid.widths[cells]) ** 2)
-        start, end = self._squared_rate(0), self._squared_rate(-1)
-        for node, rate in (*((stop, 0.0) for stop in grid.stops), (len(grid), end), (0, start)):
-            polygons.fix(node, rate)
-        x = sweep.greedy(polygons)
-        if x is None:
-            raise self._infeasible(grid)
-        times = sweep.durations(grid.widths, x)
-        if not np.isfinite(x).all():
-            raise InputError(f"No limit bounds the speed {grid.place(int(np.argmin(np.isfinite(x))))}.")
-        if times.max() == np.inf:
-            raise self._stuck(grid, polygons, int(times.argmax()))
-        return grid, polygons, x
+    def _dynamic_limit(self) -> DynamicLimit | None:
+        """A new one for each solve."""
+        if self._loads is None:
+            return None
+        if self.contacts:
+            from robust_to.timing.contact import ContactLimit
+
+            return ContactLimit(self._loads, self._jobs)
+        from robust_to.timing.torque import TorqueLimit
+
+        return TorqueLimit(self._loads)
 
     def _squared_rate(self, end: int) -> float:
         if self._speeds[end] == 0:
@@ -145,34 +146,25 @@ class TimingProblem:
             )
         return (self._speeds[end] / length) ** 2
 
-    def _stuck(self, grid: Grid, polygons: Polygons, cell: int) -> InfeasibleError:
-        """The error for a cell that must be at rest at both ends."""
-        own = slice(polygons.starts[2 * cell], polygons.starts[2 * cell + 2])
-        caps = [polygons.high_causes[node] for node in (cell, cell + 1) if polygons.high[node] == 0]
-        lines = polygons.line_causes[own][np.argsort(np.abs(polygons.lines[own, 1]), kind="stable")]
-        cause = next((cause for cause in (*caps, *lines) if cause != NO_CAUSE), NO_CAUSE)
-        return InfeasibleError(
-            f"The path cannot be followed {grid.place(cell)}: {polygons.describe(cause)} allows no motion there."
-        )
 
-    def _infeasible(self, grid: Grid) -> InfeasibleError:
-        """Free the ends again, to tell a path that no timing can follow from a speed that cannot be met."""
-        polygons = Polygons.of(grid, self.limits)
-        for stop in grid.stops:
-            polygons.fix(stop, 0.0)
-        reach = sweep.Reach(polygons, polygons.high)
-        if reach.blocked >= 0:
-            where, cause = grid.place(reach.blocked), polygons.describe(reach.causes[reach.blocked])
-            return InfeasibleError(f"No timing follows the path: {where}, {cause} cannot be kept at any speed.")
-        polygons.fix(-1, self._squared_rate(-1))
-        reach = sweep.Reach(polygons, polygons.high)
-        if reach.blocked >= 0:
-            where, cause = grid.place(reach.blocked), polygons.describe(reach.causes[reach.blocked])
-            return InfeasibleError(
-                f"The end speed {self._speeds[1]:g} cannot be reached: {cause} is in the way {where}."
+def _loads(path: Path, torque: PerJoint | None, contacts: Sequence[Contact], margins: Margins | None) -> Loads | None:
+    """The robot's dynamics, if they limit anything."""
+    robot = path.robot
+    if robot is None:
+        if torque is not None or contacts or margins is not None:
+            raise InputError("torque, contacts and margins need a robot: pass robot= with the waypoints.")
+        return None
+    from robust_to.models.loads import Loads, Margins
+
+    loads = Loads(robot, contacts, torque, Margins() if margins is None else margins)
+    if loads.contacts:
+        from robust_to.timing.contact import check_sliding
+
+        check_sliding(loads, path)
+    elif len(loads.motors.driven) < robot.model.nv:
+        if np.isfinite(loads.motors.limits[loads.motors.driven]).any() and (torque is not None or margins is not None):
+            raise InputError(
+                "The torques of a robot with a free base or object depend on its contacts. Give contacts=."
             )
-        low, high = np.sqrt([reach.low[0], reach.high[0]]) * np.linalg.norm(self.path(self.path.knots[0], 1))
-        return InfeasibleError(
-            f"With an end speed of {self._speeds[1]:g}, the start speed must be from {low:.6g} to {high:.6g}, not "
-            f"{self._speeds[0]:g}: {polygons.describe(reach.causes[0])} is in the way {grid.place(0)}."
-        )
+        return None
+    return loads if len(loads.entries) else None

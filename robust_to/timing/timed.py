@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,13 @@ from robust_to.paths.path import Path
 from robust_to.timing.grid import Grid
 from robust_to.timing.polygons import NO_CAUSE, Polygons
 from robust_to.timing.sweep import durations
+from robust_to.timing.verification import Checked, check
 from robust_to.trajectory import Sample, Trajectory
+
+if TYPE_CHECKING:
+    from robust_to.models.contacts import ContactForces
+    from robust_to.models.loads import Loads
+    from robust_to.timing.problem import TimingProblem
 
 _ACTIVE = 0.01  # A limit is active where less than this share of it is left.
 
@@ -28,34 +34,89 @@ class ActiveLimit(NamedTuple):
     part: str
 
 
+class WorstMargin(NamedTuple):
+    """At `time`, `share` of the `limit` of `part` is left. Below zero, it is exceeded."""
+
+    share: float
+    time: float
+    limit: str
+    part: str
+
+
 class TimedPath(Trajectory):
     """The trajectory `p(s(t))`. `sample` and `resample` are exact; the knots are the ends of the grid's cells.
 
     Attributes:
         path: The path that it follows.
         robot: The path's robot, or None.
+        contacts: Those of its problem.
+        effort: Where the problem has torque limits or contacts. It is zero for a free base or object.
     """
 
-    def __init__(self, path: Path, grid: Grid, x: Array, polygons: Polygons | None = None) -> None:
+    def __init__(
+        self,
+        problem: TimingProblem,
+        grid: Grid,
+        x: Array,
+        polygons: Polygons | None = None,
+        checked: Checked | None = None,
+    ) -> None:
         # The base class's arrays are made on first use: on a long path they would cost more than the timing.
-        self.path, self.robot, self.joint_names = path, path.robot, list(path.joint_names)
-        self.effort, self.controls = None, {}
-        self._grid, self._x, self._polygons = grid, x, polygons
+        self.path, self.robot, self.joint_names = problem.path, problem.path.robot, list(problem.path.joint_names)
+        self.contacts, self.controls = list(problem.contacts), {}
+        self._problem, self._grid, self._x, self._polygons, self._checked = problem, grid, x, polygons, checked
         self._clock = np.zeros(len(x))
         np.cumsum(durations(grid.widths, x), out=self._clock[1:])
 
     @classmethod
-    def resting(cls, path: Path, duration: float) -> TimedPath:
+    def _resting(cls, problem: TimingProblem, duration: float) -> TimedPath:
         """On a path that goes nowhere."""
-        still = Path([0.0, 1.0], path.points[[0, 0]], np.zeros((2, len(path.joint_names))))
-        result = cls(path, Grid(still, np.zeros(1, np.int64), np.zeros(1), np.ones(1)), np.ones(2))
+        path = problem.path
+        still = Path([0.0, 1.0], path.points[[0, 0]], np.zeros((2, len(path.joint_names))), robot=path.robot)
+        result = cls(problem, Grid(still, np.zeros(1, np.int64), np.zeros(1), np.ones(1)), np.ones(2))
         result._x, result._clock = np.zeros(2), np.array([0.0, duration])
         return result
 
     @property
     def metrics(self) -> dict[str, float]:
         """What a comparison's table shows of the solution itself."""
-        return {"duration": self.duration}
+        worst = self.worst_margin
+        return {"duration": self.duration} | ({} if worst is None else {"worst_margin": round(worst.share, 5) + 0.0})
+
+    @cached_property
+    def worst_margin(self) -> WorstMargin | None:
+        """The least that was found between grid points. None if all limits are on joint velocity and acceleration."""
+        limits = [*self._problem.limits, *filter(None, [self._problem._dynamic_limit()])]
+        checked = self._checked or check(self._grid, self._x, limits)
+        if checked is None:
+            return None
+        cell = np.array([checked.cell])
+        time = self._time(cell, checked.shares[cell] * self._grid.widths[cell])
+        return WorstMargin(float(checked.margins.min()), float(time[0]), *checked.cause)
+
+    def contact_forces(self, times: ArrayLike) -> dict[str, ContactForces]:
+        """By contact, the most even forces that keep the limits. `effort` goes with them."""
+        at = checks.array(times, "times").ravel()
+        return self._solved(self.sample(at), self._locate(at)[0])[1] if self.contacts else {}
+
+    @property
+    def _loads(self) -> Loads | None:
+        return self._problem._loads
+
+    def _solved(self, sample: Sample, cells: Array) -> tuple[Array, dict[str, ContactForces]]:
+        loads = self._loads
+        assert loads is not None
+        efforts, forces = loads.solve(sample, self._grid.middles[cells] + self.path.knots[0] - self._grid.path.knots[0])
+        return loads.motors.by_coordinate(efforts)[:, : len(self.joint_names)], forces
+
+    def _effort_at(self, times: Array) -> Array | None:
+        return None if self._loads is None else self._solved(self.sample(times), self._locate(times)[0])[0]
+
+    def _time(self, cells: Array, gone: Array) -> Array:
+        """At these distances into the cells."""
+        x0, x1 = self._x[cells], self._x[cells + 1]
+        rates = np.sqrt(x0) + np.sqrt(np.maximum(x0 + (x1 - x0) * gone / self._grid.widths[cells], 0))
+        return self._clock[cells] + 2 * gone / np.where(rates > 0, rates, np.inf)
 
     @cached_property
     def waypoint_times(self) -> Array:
@@ -65,10 +126,7 @@ class TimedPath(Trajectory):
             return np.zeros(len(s))
         nodes = grid.nodes
         cells = np.clip(np.searchsorted(nodes, s, side="right") - 1, 0, len(grid) - 1)
-        gone = np.clip(s - nodes[cells], 0, grid.widths[cells])
-        x0, x1 = self._x[cells], self._x[cells + 1]
-        rates = np.sqrt(x0) + np.sqrt(np.maximum(x0 + (x1 - x0) * gone / grid.widths[cells], 0))
-        times = self._clock[cells] + 2 * gone / np.where(gone > 0, rates, 1.0)
+        times = self._time(cells, np.clip(s - nodes[cells], 0, grid.widths[cells]))
         return np.where(s == self.path.knots[-1], self._clock[-1], times)
 
     @cached_property
@@ -132,6 +190,11 @@ class TimedPath(Trajectory):
         """Both ends of every cell, since the acceleration jumps between cells."""
         count = len(self._grid)
         return self._state(np.repeat(np.arange(count), 2), np.tile([0.0, 1.0], count))
+
+    @cached_property
+    def effort(self) -> Array | None:  # type: ignore[override]
+        cells = np.repeat(np.arange(len(self._grid)), 2)
+        return None if self._loads is None else self._solved(self._knots, cells)[0]
 
     times = cached_property(lambda self: np.repeat(self._clock, 2)[1:-1])
     position = cached_property(lambda self: self._knots.position)

@@ -34,7 +34,7 @@ window.player = (() => {
   const reach = (axis) => Math.max(...corners.map((corner) => corner[axis]));
   const aspect = Math.min(Math.max(reach(0) / reach(1), 1.2), 2.2);
   const slope = Math.tan((FIELD_OF_VIEW * Math.PI) / 360);
-  const distance = 1.08 * Math.max(...corners.map(([x, y, z]) => z + Math.max(x / aspect, y) / slope));
+  const distance = 1.08 * Math.max(...corners.map(([x, y, z]) => z + Math.max(Math.abs(x) / aspect, Math.abs(y)) / slope));
 
   function addItem(viewer, item, path, times) {
     const [red, green, blue] = item.rgba.map((part) => Math.round(255 * part));
@@ -43,7 +43,8 @@ window.player = (() => {
       type: "MeshPhongMaterial",
       color: (red << 16) | (green << 8) | blue,
       opacity: item.rgba[3],
-      transparent: item.rgba[3] < 1,
+      transparent: item.rgba[3] < 1 || item.onTop, // drawn last
+      depthTest: !item.onTop,
       depthWrite: item.rgba[3] === 1,
       flatShading: true,
       side: 2, // both faces: the triangles have no agreed winding

@@ -1,0 +1,144 @@
+"""The efforts and contact forces that a motion takes, by Pinocchio's numeric dynamics."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pinocchio as pin
+
+from robust_to import checks
+from robust_to.checks import Array
+from robust_to.errors import InputError
+from robust_to.models.contacts import Contact, ContactForces, ContactSet, Frames
+from robust_to.models.motors import Motors, PerJoint
+from robust_to.models.robot import Robot
+from robust_to.trajectory import Sample
+
+_CHUNK = 1 << 20  # numbers in the arrays of one batch
+
+
+@dataclass(frozen=True, kw_only=True)
+class Margins:
+    """What to keep in reserve.
+
+    Args:
+        friction: The share of every friction coefficient that is not counted on.
+        torque: The share of every torque limit that is left to the controller.
+        normal_force: The least, in newtons, with which each contact's points together press on their surface.
+    """
+
+    friction: float = 0.0
+    torque: float = 0.0
+    normal_force: float = 0.0
+
+    def __post_init__(self) -> None:
+        checks.number(self.friction, "The friction margin, a share,", least=0, most=1)
+        checks.number(self.torque, "The torque margin, a share,", least=0, most=1)
+        checks.number(self.normal_force, "The normal force margin", least=0)
+
+
+class Balance(NamedTuple):
+    """`lower <= demand − edges @ weights <= upper` for some `weights >= 0`, of which only the `usable` are not zero.
+
+    Each array starts with an axis of instants. The rows are those of `Loads`, each in units of its `sizes`, and the
+    weights are in units of `ContactSet.weights`. `demand` may have a last axis, for the terms of a linear function.
+    """
+
+    demand: Array
+    edges: Array  # (instants, columns, rows)
+    lower: Array
+    upper: Array
+    usable: Array
+
+
+class Loads:
+    """A robot with its limits and contacts.
+
+    A balance has a row for each entry of `v` whose effort is limited, and then one for each contact whose normal force
+    is.
+
+    Attributes:
+        entries, pressed: The entries of `v` and the contacts that the rows belong to.
+        sizes: By row, the limit; without a motor, the weight of what it moves.
+        causes: By row, the limit's kind and its part.
+    """
+
+    def __init__(self, robot: Robot, contacts: Sequence[Contact], torque: PerJoint | None, margins: Margins) -> None:
+        checks.instance(margins, "margins", Margins)
+        self.contacts, self.share = ContactSet(robot, contacts), 1 - margins.friction
+        self.robot, self.motors = self.contacts.robot, Motors(self.contacts.robot, torque)
+        limits = self.motors.limits
+        self.entries = np.flatnonzero(limits < np.inf)
+        self.limits = (1 - margins.torque) * limits[self.entries]
+        most = np.array([each.max_force or np.inf for each in self.contacts.contacts])
+        for index in np.flatnonzero(most < margins.normal_force):
+            raise InputError(f"The normal force margin is above the max_force of {self.contacts.names[index]!r}.")
+        self.pressed = np.flatnonzero((most < np.inf) | (margins.normal_force > 0))
+        self._forces = margins.normal_force or -np.inf, most[self.pressed]
+
+        weights = np.full(len(limits), self.contacts.weight)
+        for joint, weight in self.contacts.loads.items():
+            weights[self.robot.model.joints[joint].idx_v :][:6] = weight
+        self.powered = np.append(self.limits > 0, np.ones(len(self.pressed), dtype=bool))
+        own = np.where(self.limits > 0, self.limits, weights[self.entries])
+        self.sizes = np.append(own, np.minimum(self.contacts.weights, most)[self.pressed])
+        kinds = ["torque" if entry in self.motors.driven else "support" for entry in self.entries]
+        self.causes = [(kind, self.motors.names[entry]) for kind, entry in zip(kinds, self.entries, strict=True)]
+        self.causes += [("normal force", self.contacts.names[index]) for index in self.pressed]
+
+    def batches(self, count: int) -> list[slice]:
+        """Runs of instants whose balances take a modest amount of memory."""
+        size = max(_CHUNK // (self.robot.model.nv * (len(self.contacts.owners) + 8)), 1)
+        return [slice(start, start + size) for start in range(0, max(count, 1), size)]
+
+    def state(self, sample: Sample) -> Sample:
+        """Pinocchio's, from the coordinates of a path."""
+        return self.robot.to_pinocchio(*self.robot._padded(sample))
+
+    def demand(self, state: Sample) -> Array:
+        """The efforts that the motion would take without contacts, with the joints' losses."""
+        if "pool" not in self.robot._built:
+            self.robot._built["pool"] = pin.ModelPool(self.robot.model, 1)
+        rigid = pin.rneaInParallel(1, self.robot._built["pool"], *(np.asfortranarray(part.T) for part in state))
+        return rigid.reshape(self.robot.model.nv, -1).T + self.motors.losses(state.velocity)
+
+    def balance(self, demand: Array, generalized: Array, active: Array) -> Balance:
+        """From the efforts without contacts, `ContactSet.generalized`, and which contacts are made."""
+        owners, count, rows = self.contacts.owners, len(demand), len(self.entries)
+        edges = np.empty((count, len(owners), len(self.sizes)))
+        edges[..., :rows], edges[..., rows:] = (
+            generalized.take(self.entries, axis=2),
+            -1.0 * (owners[:, None] == self.pressed),
+        )
+        edges *= self.contacts.weights[owners, None] / self.sizes
+        scaled = np.zeros((count, len(self.sizes), *demand.shape[2:]))
+        scaled[:, :rows] = (demand[:, self.entries].swapaxes(1, -1) / self.sizes[:rows]).swapaxes(1, -1)
+        lower, upper = np.empty((2, count, len(self.sizes)))
+        lower[:, :rows], lower[:, rows:] = -self.limits, np.where(active[:, self.pressed], self._forces[0], -np.inf)
+        upper[:, :rows], upper[:, rows:] = self.limits, np.where(active[:, self.pressed], self._forces[1], np.inf)
+        return Balance(scaled, edges, lower / self.sizes, upper / self.sizes, active[:, owners])
+
+    def solve(self, sample: Sample, s: Array) -> tuple[Array, dict[str, ContactForces]]:
+        """The efforts by entry of `v`, and the contact forces, at the path parameters `s`.
+
+        Of all forces within the limits, these are the most even. Where there are none, they come as near as can be.
+        """
+        if not self.contacts:
+            return self.demand(self.state(sample)), {}
+        from robust_to.models.sharing import least_weights
+
+        efforts, weights, located = [], [], []
+        active, owners = self.contacts.active(s), self.contacts.owners
+        for batch in self.batches(len(s)):
+            state = self.state(Sample(*(part[batch] for part in sample)))
+            demand, frames = self.demand(state), self.contacts.locate(state.position)
+            generalized = self.contacts.generalized(frames, self.share)
+            shared = least_weights(*self.balance(demand, generalized, active[batch]), np.bincount(owners)[owners])
+            weights.append(shared * self.contacts.weights[owners])
+            efforts.append(demand - (weights[-1][:, None] @ generalized)[:, 0])
+            located.append(frames._replace(jacobians=np.empty(0)))
+        frames = Frames(*map(np.concatenate, zip(*located, strict=True)))
+        return np.concatenate(efforts), self.contacts.forces(frames, np.concatenate(weights), active, self.share)

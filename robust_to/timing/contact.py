@@ -1,0 +1,173 @@
+"""Torque and friction limits together: on each cell, the edges of the feasible polygons at its two ends."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from robust_to import parallel
+from robust_to.checks import Array
+from robust_to.errors import InputError
+from robust_to.models.loads import Balance, Loads
+from robust_to.paths.path import Path
+from robust_to.timing import force_programs
+from robust_to.timing.force_programs import Polygon
+from robust_to.timing.grid import Grid
+from robust_to.timing.limit import Motion, PathPoints, Rows, Spare
+from robust_to.timing.path_dynamics import terms
+from robust_to.timing.torque import DynamicLimit
+from robust_to.trajectory import Sample
+
+_Key = tuple[int, float, bytes]  # the piece, the distance along it, and which contacts are made
+
+
+class ContactLimit(DynamicLimit):
+    """Some contact forces within the pyramids must leave every effort within its limit."""
+
+    _costly = True
+
+    def __init__(self, loads: Loads, jobs: int | None = 1) -> None:
+        super().__init__(loads)
+        self._jobs = jobs
+        self._known: dict[_Key, Array] = {}  # rows (a, b, c, cause) of each polygon so far
+        names = loads.contacts.names
+        self._causes = [*loads.causes, *((kind, name) for kind in ("friction", "support") for name in names)]
+
+    def linearize(self, grid: Grid, x: Array) -> None:
+        super().linearize(grid, x)
+        self._known = {}
+
+    def _on(self, grid: Grid) -> Rows:
+        cells, middles = len(grid), grid.middles
+        active = np.tile(self.loads.contacts.active(middles), (2, 1))
+        pieces, distances = np.tile(grid.pieces, 2), np.append(grid.offsets, grid.offsets + grid.widths)
+        inner = np.flatnonzero(np.diff(grid.pieces) == 0)
+        distances[cells + inner] = distances[inner + 1]  # to the last digit, so that the two cells share the polygon
+        keys = [
+            (*place, made.tobytes()) for *place, made in zip(pieces.tolist(), distances.tolist(), active, strict=True)
+        ]
+        wanted = {key: index for index, key in enumerate(keys) if key not in self._known}
+        new = np.array([wanted[key] for key in sorted(wanted)], dtype=int)
+        for batch in (new[batch] for batch in self.loads.batches(len(new)) if len(new)):
+            points = PathPoints(grid.path, pieces[batch], distances[batch])
+            found, causes = self._polygons(points, active[batch], middles[batch % cells], grid.widths[batch % cells])
+            for index, polygon, own in zip(batch, found, causes, strict=True):
+                self._known[keys[index]] = np.column_stack([polygon.edges, own])
+
+        table = np.zeros((2 * cells, max(1, *(len(self._known[key]) for key in keys)), 4))
+        table[..., 2] = np.inf
+        for row, key in zip(table, keys, strict=True):
+            row[: len(self._known[key])] = self._known[key]
+        per_x, per_change, bound, cause = np.moveaxis(np.hstack([table[:cells], table[cells:]]), 2, 0)
+        at_end, slope = np.repeat([0.0, 1.0], table.shape[1]), per_change / (2 * grid.widths[:, None])
+        first, second = (1 - at_end) * per_x - slope, at_end * per_x + slope
+        return Rows(first, second, np.full(bound.shape, -np.inf), bound, self._causes, cause.astype(np.int64))
+
+    def polygon(self, path: Path, s: float) -> Polygon:
+        piece = np.clip(np.searchsorted(path.knots, [s], side="right") - 1, 0, len(path.knots) - 2)
+        points = PathPoints(path, piece, s - path.knots[piece])
+        inside = np.array([np.nextafter(s, np.inf if s < path.knots[-1] else -np.inf)])
+        return self._polygons(points, self.loads.contacts.active(inside), inside, np.zeros(1))[0][0]
+
+    def _polygons(
+        self, points: PathPoints, active: Array, middles: Array, widths: Array
+    ) -> tuple[list[Polygon], list[Array]]:
+        """And the cause of each edge."""
+        loads = self.loads
+        found = terms(loads.robot, loads.contacts.frames, points)
+        demand = np.stack([found.speed_squared, found.acceleration, found.constant], axis=2)
+        balance = loads.balance(demand, loads.contacts.generalized(found.frames, loads.share), active)
+        own, count = slice(len(loads.entries)), len(loads.sizes)
+        losses = self._losses(found, middles, widths, np.stack([loads.motors.limits] * 2))
+        (forward, above), (backward, below) = (np.array(loss)[..., loads.entries] / loads.sizes[own] for loss in losses)
+        balance.upper[:, own] -= above
+        balance.lower[:, own] += below
+        # A damped joint gets a second row, for its lower limit.
+        twice = np.flatnonzero((forward + backward).any(axis=0))
+        rows, stated = np.append(np.arange(count), twice), balance
+        if len(twice):
+            parts = balance.demand[:, rows], balance.edges[..., rows], balance.lower[:, rows], balance.upper[:, rows]
+            stated = Balance(*parts, balance.usable)
+            stated.demand[:, own, 0] += forward
+            stated.demand[:, count:, 0] -= backward[:, twice]
+            stated.lower[:, twice], stated.upper[:, count:] = -np.inf, np.inf
+        length = float(points.path.knots[-1] - points.path.knots[0])
+        ceilings = np.full(len(middles), np.inf) if self.ceiling is None else np.interp(points.s, *self.ceiling)
+        calls = [(part, ceilings[run], length) for part, run in self._runs(stated)]
+        polygons = [each for run in parallel.spread(force_programs.polygons, calls, self._jobs) for each in run]
+        instants = np.repeat(np.arange(len(polygons)), [len(polygon.edges) for polygon in polygons])
+        duals = np.concatenate([polygon.duals for polygon in polygons]) @ np.eye(count)[rows]
+        causes = self._blame(balance, instants, duals)
+        return polygons, np.split(causes, np.searchsorted(instants, np.arange(1, len(polygons))))
+
+    def _runs(self, balance: Balance) -> list[tuple[Balance, slice]]:
+        """Consecutive instants for each process."""
+        count = len(balance.demand)
+        ends = np.linspace(0, count, min(parallel.workers(self._jobs), -(-count // 16)) + 1).astype(int)
+        return [(Balance(*(part[run] for part in balance)), run) for run in map(slice, ends[:-1], ends[1:])]
+
+    def _spare(self, motion: Motion) -> Spare:
+        loads, contacts = self.loads, self.loads.contacts
+        shares, values, causes = 1 / np.bincount(contacts.owners)[contacts.owners], [], []
+        sample = motion.sample
+        for batch in loads.batches(len(motion.x)):
+            state = loads.state(Sample(*(part[batch] for part in sample)))
+            generalized = contacts.generalized(contacts.locate(state.position), loads.share)
+            balance = loads.balance(loads.demand(state), generalized, contacts.active(motion.points.s[batch]))
+            calls = [(part, loads.powered, shares) for part, _ in self._runs(balance)]
+            runs = parallel.spread(force_programs.margins, calls, self._jobs)
+            found, duals = map(np.concatenate, zip(*runs, strict=True))
+            values.append(found)
+            causes.append(self._blame(balance, np.arange(len(found)), duals))
+        return Spare(np.concatenate(values), np.concatenate(causes), self._causes)
+
+    def _blame(self, balance: Balance, instants: Array, duals: Array) -> Array:
+        """What gives way, for each row of multipliers. They are a motion that the limits cannot prevent.
+
+        If it moves a motor, that is the cause. If not, it is a contact that slides while it presses, or one that lifts.
+        """
+        contacts, powered, each = self.loads.contacts, self.loads.powered, np.arange(len(duals))
+        if not len(duals):
+            return np.zeros(0, int)
+        sizes = np.abs(duals) / np.maximum(np.abs(duals).max(axis=1, keepdims=True), 1e-300)
+        motor = (sizes * powered).argmax(axis=1)
+        causes = np.where((sizes * powered).max(axis=1) > 1e-4, motor, sizes.argmax(axis=1))
+        if not contacts:
+            return causes
+        parts = np.split(duals, np.searchsorted(instants, np.arange(1, len(balance.edges))))
+        leaving = np.abs(np.concatenate([part @ edges.T for part, edges in zip(parts, balance.edges, strict=True)]))
+        leaving *= balance.usable[instants] / contacts.weights[contacts.owners]
+        sides = np.repeat([contact.sides for contact in contacts.contacts], [len(own) for own in contacts.points])
+        starts = np.cumsum(sides) - sides
+        lift, most = np.minimum.reduceat(leaving, starts, axis=1), np.maximum.reduceat(leaving, starts, axis=1)
+        slide = np.where(lift <= 1e-6 * most.max(axis=1, keepdims=True), most, 0.0)
+        slips = slide.max(axis=1) > 0.3 * lift.max(axis=1)
+        point = np.where(slips, slide.argmax(axis=1), lift.argmax(axis=1))
+        by_contact = len(powered) + contacts.owners[starts[point]] + np.where(slips, 0, len(contacts))
+        return np.where((sizes[each, motor] * powered[motor] <= 1e-4) & (most.max(axis=1) > 1e-12), by_contact, causes)
+
+
+def check_sliding(loads: Loads, path: Path) -> None:
+    """Refuse a path that moves a contact's point on its surface, or off it, while the contact is made."""
+    contacts, samples = loads.contacts, np.linspace(0, len(path.knots) - 1, int(np.clip(4 * len(path.knots), 400, 1e5)))
+    everywhere = np.interp(samples, np.arange(len(path.knots)), path.knots)
+    ends = np.concatenate([np.clip(each._spans, path.knots[0], path.knots[-1]).ravel() for each in contacts.contacts])
+    s = np.union1d(everywhere, ends)
+    position = path(s)
+    frames = contacts.locate(loads.state(Sample(position, 0 * position, 0 * position)).position)
+    for index, (name, contact) in enumerate(zip(contacts.names, contacts.contacts, strict=True)):
+        points = contacts.on_surface(frames, index)
+        for start, end in contact._spans:
+            made = np.flatnonzero((start <= s) & (s <= end))
+            if not len(made):
+                raise InputError(
+                    f"Contact {name!r} is made from s = {start:g} to {end:g}, but the path's parameter runs from "
+                    f"{path.knots[0]:g} to {path.knots[-1]:g}."
+                )
+            moved = np.linalg.norm(points[made] - points[made[0]], axis=2).max(axis=1)
+            if moved.max() > contact.tolerance:
+                where = path._place(s[made[np.argmax(moved > contact.tolerance)]])
+                raise InputError(
+                    f"The path slides or lifts contact {name!r} by up to {1000 * moved.max():.3g} mm. It passes the "
+                    f"tolerance of {1000 * contact.tolerance:g} mm {where}. "
+                    "Keep the contact still with rt.constrained_path, or end it with during=."
+                )
