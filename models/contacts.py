@@ -125,16 +125,17 @@ class ContactSet:
     """Contacts on one robot. Their forces are non-negative weights on the pyramids' edges, with one column each.
 
     Attributes:
-        robot: The robot with its carried objects released, so that only the contacts hold them.
+        robot: With contacts and `release`, its carried objects are released, so that only the contacts hold them.
         names: Distinct, by contact.
         frames: The names of all frames that take part; `ends` has each contact's two indices into them.
         weights: By contact, the weight of the lighter free object that it touches, or else the robot's.
+        carried: By contact, whether it touches a carried object.
         columns: By contact, its slice of the columns, which go point by point. `owners` is each column's contact.
     """
 
-    def __init__(self, robot: Robot, contacts: Sequence[Contact]) -> None:
-        self.contacts = listed(contacts)
-        self.robot = robot._released if self.contacts else robot
+    def __init__(self, robot: Robot, contacts: Sequence[Contact], *, release: bool = True) -> None:
+        self.contacts, release = listed(contacts), release and bool(contacts)
+        self.robot = robot._released if release else robot
         model, objects = self.robot.model, {body.name: body for body in robot._objects}
         self.frames = list(dict.fromkeys(frame for each in self.contacts for frame in (each.frame, each.on)))
         self.ends = [(self.frames.index(each.frame), self.frames.index(each.on)) for each in self.contacts]
@@ -148,24 +149,22 @@ class ContactSet:
         }
         self.weights = np.array([min(self.loads.get(self.joints[i], self.weight) for i in ends) for ends in self.ends])
 
-        self.names: list[str] = []
+        self.names = distinct_names(self.contacts)
         self.points: list[Array] = []
-        seen: Counter[str] = Counter()
-        for each, (own, other) in zip(self.contacts, self.ends, strict=True):
-            name = each.name or each.frame
-            seen[name] += 1
-            self.names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+        for name, each, (own, other) in zip(self.names, self.contacts, self.ends, strict=True):
             if self.joints[own] == self.joints[other]:
                 raise InputError(f"Contact {name!r} is between {each.frame!r} and {each.on!r}, which are one body.")
             corners = np.array(list(product((-0.5, 0.5), (-0.5, 0.5), (-0.5,))))
             default = corners * objects[each.frame].size if each.frame in objects else np.zeros((1, 3))
             self.points.append(default if each.points is None else np.array(each.points))
-        for name in objects if self.contacts else ():
+        for name in objects if release else ():
             if model.getJointId(name) not in self.joints:
                 raise InputError(f"No contact holds the object {name!r}. Give it one, or fix it with with_payload.")
         counts = [len(points) * each.sides for points, each in zip(self.points, self.contacts, strict=True)]
         if sum(counts) > MAX_EDGES:
             raise InputError(f"The contacts' pyramids have {sum(counts):,} edges in all; the limit is {MAX_EDGES:,}.")
+        riding = {model.getJointId(name) for name, body in objects.items() if body.carried}
+        self.carried = np.array([any(self.joints[end] in riding for end in ends) for ends in self.ends], dtype=bool)
         self.owners = np.repeat(np.arange(len(counts)), counts)
         self.columns = [slice(end - count, end) for count, end in zip(counts, np.cumsum(counts), strict=True)]
 
@@ -179,6 +178,28 @@ class ContactSet:
             for start, end in contact._spans:
                 result[:, index] |= (start <= s) & (s <= end)
         return result
+
+    def check_spans(self, first: float, last: float) -> None:
+        """Refuse a contact that is made outside a path's parameter."""
+        for name, contact in zip(self.names, self.contacts, strict=True):
+            for start, end in contact._spans:
+                if start > last or end < first:
+                    raise InputError(
+                        f"Contact {name!r} is made from s = {start:g} to {end:g}, but the path's parameter runs from "
+                        f"{first:g} to {last:g}."
+                    )
+
+    def giving_way(self, leaving: Array, usable: Array) -> tuple[Array, Array]:
+        """For each motion, the contact that gives way, and whether it slides while it presses. If not, it lifts.
+
+        `leaving` has a row per motion: the speed along each edge, which is zero for an edge that bears force.
+        """
+        sides = np.repeat([contact.sides for contact in self.contacts], [len(points) for points in self.points])
+        starts, leaving = np.cumsum(sides) - sides, leaving * usable
+        lift, most = np.minimum.reduceat(leaving, starts, axis=1), np.maximum.reduceat(leaving, starts, axis=1)
+        slide = np.where(lift <= 1e-6 * most.max(axis=1, keepdims=True), most, 0.0)
+        slips = slide.max(axis=1) > 0.3 * lift.max(axis=1)
+        return self.owners[starts[np.where(slips, slide.argmax(axis=1), lift.argmax(axis=1))]], slips
 
     def locate(self, configurations: Array) -> Frames:
         """By Pinocchio's numeric kinematics."""
@@ -228,6 +249,16 @@ class ContactSet:
             own = weights[:, self.columns[index]].reshape(*points.shape[:2], contact.sides) @ contact._edges(share)
             result[name] = ContactForces(contact, active[:, index], points, own @ axes.swapaxes(1, 2), axes)
         return result
+
+
+def distinct_names(contacts: Sequence[Contact]) -> list[str]:
+    """A name that comes again gets a number."""
+    seen: Counter[str] = Counter()
+    result = []
+    for name in (contact.name or contact.frame for contact in contacts):
+        seen[name] += 1
+        result.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    return result
 
 
 def listed(contacts: Sequence[Contact]) -> list[Contact]:

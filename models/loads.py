@@ -6,10 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import casadi as ca
 import numpy as np
 import pinocchio as pin
 
 from robust_to import checks
+from robust_to.batched import Batched
 from robust_to.checks import Array
 from robust_to.errors import InputError
 from robust_to.models.contacts import Contact, ContactForces, ContactSet, Frames
@@ -54,6 +56,26 @@ class Balance(NamedTuple):
     usable: Array
 
 
+class Rnea:
+    """Pinocchio's inverse dynamics, for rows of states."""
+
+    def __init__(self, model: pin.Model) -> None:
+        self._model, self._pool = model, pin.ModelPool(model, 1)
+
+    @classmethod
+    def of(cls, robot: Robot) -> Rnea:
+        if cls not in robot._built:
+            robot._built[cls] = cls(robot.model)
+        return robot._built[cls]
+
+    def __call__(self, state: Sample) -> Array:
+        efforts = pin.rneaInParallel(1, self._pool, *(np.asfortranarray(part.T) for part in state))
+        return efforts.reshape(self._model.nv, -1).T
+
+    def __reduce__(self) -> tuple[type[Rnea], tuple[pin.Model]]:
+        return Rnea, (self._model,)  # A pool cannot travel to a worker process.
+
+
 class Loads:
     """A robot with its limits and contacts.
 
@@ -66,9 +88,17 @@ class Loads:
         causes: By row, the limit's kind and its part.
     """
 
-    def __init__(self, robot: Robot, contacts: Sequence[Contact], torque: PerJoint | None, margins: Margins) -> None:
+    def __init__(
+        self,
+        robot: Robot,
+        contacts: Sequence[Contact],
+        torque: PerJoint | None,
+        margins: Margins,
+        *,
+        release: bool = True,
+    ) -> None:
         checks.instance(margins, "margins", Margins)
-        self.contacts, self.share = ContactSet(robot, contacts), 1 - margins.friction
+        self.contacts, self.share = ContactSet(robot, contacts, release=release), 1 - margins.friction
         self.robot, self.motors = self.contacts.robot, Motors(self.contacts.robot, torque)
         limits = self.motors.limits
         self.entries = np.flatnonzero(limits < np.inf)
@@ -96,14 +126,18 @@ class Loads:
 
     def state(self, sample: Sample) -> Sample:
         """Pinocchio's, from the coordinates of a path."""
-        return self.robot.to_pinocchio(*self.robot._padded(sample))
+        robot, model = self.robot, self.robot.model
+        if model.nq == model.nv:
+            return sample
+        if "state" not in robot._built:
+            inputs = robot._state.sx_in()
+            robot._built["state"] = Batched(ca.vertcat(*inputs), ca.vertcat(*robot._state(*inputs)))
+        values = robot._built["state"](np.hstack(robot._padded(sample)))
+        return Sample(*np.split(values, [model.nq, model.nq + model.nv], axis=1))
 
     def demand(self, state: Sample) -> Array:
         """The efforts that the motion would take without contacts, with the joints' losses."""
-        if "pool" not in self.robot._built:
-            self.robot._built["pool"] = pin.ModelPool(self.robot.model, 1)
-        rigid = pin.rneaInParallel(1, self.robot._built["pool"], *(np.asfortranarray(part.T) for part in state))
-        return rigid.reshape(self.robot.model.nv, -1).T + self.motors.losses(state.velocity)
+        return Rnea.of(self.robot)(state) + self.motors.losses(state.velocity)
 
     def balance(self, demand: Array, generalized: Array, active: Array) -> Balance:
         """From the efforts without contacts, `ContactSet.generalized`, and which contacts are made."""

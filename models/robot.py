@@ -44,13 +44,17 @@ class Robot:
     @property
     def floating(self) -> bool:
         """Whether the base is free."""
-        return self.model.njoints > 1 and self.model.joints[1].nv == 6
+        return (
+            self.model.njoints > 1
+            and self.model.nvs[1] == 6
+            and all(self.model.names[1] != o.name for o in self._objects)
+        )
 
     @property
     def joint_names(self) -> list[str]:
         """The joints that move, in the order of `q` and `v`. A floating base and objects are not among them."""
         objects = {body.name for body in self._objects}
-        return [name for name in list(self.model.names)[2 if self.floating else 1 :] if name not in objects]
+        return [name for name in self.model.names.tolist()[2 if self.floating else 1 :] if name not in objects]
 
     @property
     def coordinate_names(self) -> list[str]:

@@ -14,6 +14,7 @@ import robust_to as rt
 
 PAPER = "Hauser, “Fast Interpolation and Time-Optimization on Implicit Contact Submanifolds” (RSS 2013), Table I"
 CONTACT_PAPER = "Hauser’s paper on time scaling under torque limits and frictional contact, Section VI"
+LEARNING_PAPER = "Luo and Hauser’s paper on robust trajectory optimization under frictional contact, Section 7"
 SPEED, ACCELERATION = 1.5, 4.0  # of every joint, in rad/s and rad/s²
 TOLERANCE = 0.0018  # m and rad: a point 0.1 m from a held frame then moves by less than 2 mm
 SIMULATED_TOLERANCE = 0.0005  # for paths that stiff joints are to track, without fighting the ground

@@ -41,6 +41,8 @@ from .simulation.trials import Trials as Trials
 from .timing.baselines import Kinematic as Kinematic
 from .timing.baselines import Triangular as Triangular
 from .timing.baselines import Uniform as Uniform
+from .timing.force_formulations import Hierarchical as Hierarchical
+from .timing.force_formulations import Monolithic as Monolithic
 from .timing.formulations import Optimal as Optimal
 from .timing.formulations import retime as retime
 from .timing.frame_limits import FrameAcceleration as FrameAcceleration
@@ -51,5 +53,6 @@ from .timing.limit import Limit as Limit
 from .timing.limit import PathBounds as PathBounds
 from .timing.problem import TimingProblem as TimingProblem
 from .timing.timed import TimedPath as TimedPath
+from .timing.uncertainty import Uncertainty as Uncertainty
 from .timing.zmp import ZeroMomentPoint as ZeroMomentPoint
 from .trajectory import Trajectory as Trajectory

@@ -14,7 +14,7 @@ from robust_to.checks import Array
 from robust_to.compiled import compiled
 
 _BLOCK = 64
-_WORTH_READING = 500  # points: for fewer, reading the instructions would take longer than the map
+_WORTH_READING = 32  # points: a call for fewer is not worth reading the instructions
 _MUL, _ADD, _SUB, _NEG, _CONST, _INPUT, _OUTPUT, _DIV, _INV, _SQ, _TWICE, _SQRT, _SIN, _COS = range(14)
 _CODES = {
     getattr(ca, f"OP_{name}"): code

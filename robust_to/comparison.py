@@ -20,7 +20,7 @@ from robust_to.trajectory import Trajectory
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from robust_to.simulation.executor import Execution
+    from robust_to.simulation.execution import Execution
     from robust_to.viz.scene import Motion, Scene
     from robust_to.viz.shapes import Shape
 

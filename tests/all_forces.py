@@ -13,7 +13,7 @@ def all_forces(timed):
     from robust_to.timing.polygons import Polygons
 
     problem, grid = timed._problem, timed._grid
-    robot, loads, path = problem.path.robot, problem._loads, problem.path
+    robot, loads, path = problem.path.robot, timed._loads, problem.path
     model, data = robot.model, robot.model.createData()
     limits, least = loads.limits, loads._forces[0]
     assert len(limits) == model.nv

@@ -132,7 +132,7 @@ def test_unbounded_and_degenerate_polygons():
     icy = {"robot": SLIDE, "contacts": on_table(0.0), "velocity": 5, "grid": 10}
     assert rt.TimingProblem([0, 1], **icy).feasible_polygon(0.5)[:, 1] == pytest.approx([0, 0], abs=1e-9)
     assert rt.retime([0, 1], start_speed=2, end_speed=2, **icy).duration == pytest.approx(0.5, rel=1e-5)
-    with pytest.raises(rt.InfeasibleError, match="friction limit of block"):
+    with pytest.raises(rt.InfeasibleError, match="limit of block allows no motion"):
         rt.retime([0, 1], **icy)
 
 
@@ -211,10 +211,10 @@ def test_phases_hand_their_contacts_to_the_path():
         (
             lambda: rt.retime([[0, 0.6], [0, 0.7]], robot=with_block(stage("z", "tilt")), contacts=on_table()),
             rt.InfeasibleError,
-            "No timing follows the path: .*waypoint.*friction limit of block",
+            "slide off at rest at waypoint 1 .*friction limit of block",
         ),
         (
-            lambda: rt.retime([0, 1], robot=SLIDE, contacts=on_table(during=(0, 0.5))),
+            lambda: rt.retime([0, 1], robot=SLIDE, contacts=on_table(during=[(0, 0.5), (0.6, 1)]), grid=20),
             rt.InfeasibleError,
             r"s = 0.5\), the support limit of block cannot be kept",
         ),

@@ -20,7 +20,7 @@ from robust_to.models import callbacks
 from robust_to.models.contacts import ContactForces
 from robust_to.models.coordinates import configuration
 from robust_to.models.robot import Robot
-from robust_to.simulation.executor import Execution
+from robust_to.simulation.execution import Execution
 from robust_to.simulation.simulator import Run
 from robust_to.trajectory import Trajectory
 from robust_to.viz import forces

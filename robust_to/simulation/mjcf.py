@@ -52,13 +52,17 @@ def _bodies(root: Element, loads: Loads) -> list[Element]:
     bodies = [SubElement(root, "worldbody")]
     for index in range(1, model.njoints):
         joint, inertia = model.joints[index], model.inertias[index]
-        parent = bodies[0 if joint.nv == 6 else model.parents[index]]
+        parent = bodies[model.parents[index]]
         bodies.append(SubElement(parent, "body", _pose(model.jointPlacements[index]), name=f"body{index}"))
         moments, axes = np.linalg.eigh(inertia.inertia)
         principal = _pose(pin.SE3(axes * np.sign(np.linalg.det(axes)), inertia.lever))
         SubElement(bodies[-1], "inertial", principal, mass=_text(inertia.mass), diaginertia=_text(np.abs(moments)))
         if joint.nv == 6:
-            SubElement(bodies[-1], "freejoint", name=f"v{joint.idx_v}")
+            # Six joints that transmit nothing. MuJoCo's contacts leave out J̇ v, so an object with coordinates in the
+            # world would drift on a turning tray, by millimetres. With coordinates on its carrier, that term is zero.
+            for entry, axis in enumerate(np.eye(3), joint.idx_v):
+                SubElement(bodies[-1], "joint", name=f"v{entry}", type="slide", axis=_text(axis))
+            SubElement(bodies[-1], "joint", type="ball")
             continue
         data = joint.createData()
         joint.calc(data, pin.neutral(model))
@@ -107,6 +111,7 @@ def _contacts(pairs: Element, bodies: list[Element], loads: Loads, frames: Frame
                     condim="3" if contact.friction > 0 else "1",
                     friction=_text([contact.friction, contact.friction, 0, 0, 0]),
                     solref=_text([10 * step, 1]),
+                    solreffriction=_text([4 * step, 1]),
                     solimp="0.99 0.999 0.001",
                 )
 

@@ -7,20 +7,19 @@ from typing import NamedTuple
 import mujoco
 import numpy as np
 import pinocchio as pin
-from scipy.spatial.transform import Rotation
 
 from robust_to.checks import Array
 from robust_to.errors import SolverError
 from robust_to.models import coordinates
 from robust_to.models.loads import Loads
-from robust_to.trajectory import Sample
+from robust_to.simulation.execution import JUDGED
 
 _SATURATED_AT = 0.02  # rad or m: the error at which the default stiffness asks for the whole torque limit
 _DAMPING_TIME = 0.02  # s: the least default damping, over the stiffness
 
 
 class Record(NamedTuple):
-    """One row per tick: the coordinates, the driven joints' velocities and efforts, and each contact's forces."""
+    """One row per tick: the coordinates, the driven joints' velocities and efforts, and at some each contact's forces."""
 
     position: Array
     velocity: Array
@@ -29,9 +28,9 @@ class Record(NamedTuple):
 
 
 class Physics:
-    """A model from `mjcf.build`, in the state `start`, which is one row of Pinocchio's (q, v, a)."""
+    """A model from `mjcf.build`, and its state."""
 
-    def __init__(self, model: mujoco.MjModel, loads: Loads, position: Array, start: Sample) -> None:
+    def __init__(self, model: mujoco.MjModel, loads: Loads) -> None:
         self.model, self.data, self._loads = model, mujoco.MjData(model), loads
         joints = [model.joint(f"v{entry}") for entry in loads.motors.driven]
         self._q = np.array([joint.qposadr[0] for joint in joints], dtype=int)
@@ -39,15 +38,19 @@ class Physics:
         tree = loads.robot.model
         self._bodies = [0, *(model.body(f"body{index}").id for index in range(1, tree.njoints))]
         self.free = [index for index in range(1, tree.njoints) if tree.joints[index].nv == 6]
-        self.data.qpos[self._q] = position[0, loads.motors.columns]
-        self.data.qvel[self._v] = self.along_coordinates(position, start.velocity)[0]
-        placed = tree.createData()
-        pin.forwardKinematics(tree, placed, start.position[0], start.velocity[0])
-        for index in self.free:
-            joint, pose, twist = self.data.joint(f"v{tree.joints[index].idx_v}"), placed.oMi[index], placed.v[index]
-            joint.qpos = np.append(pose.translation, np.roll(pin.Quaternion(pose.rotation).coeffs(), 1))
-            joint.qvel = np.append(pose.rotation @ twist.linear, twist.angular)
-        mujoco.mj_forward(model, self.data)
+
+    def reset(self, position: Array, q: Array, v: Array) -> None:
+        """To a state in coordinates and in Pinocchio's terms."""
+        mujoco.mj_resetData(self.model, self.data)
+        tree = self._loads.robot.model
+        self.data.qpos[self._q] = position[self._loads.motors.columns]
+        self.data.qvel[self._v] = self.along_coordinates(position[None], v[None])[0]
+        for joint in (tree.joints[index] for index in self.free):
+            pose, twist = q[joint.idx_q :][:7], v[joint.idx_v :][:6]
+            first = self.model.joint(f"v{joint.idx_v}")
+            self.data.qpos[first.qposadr[0] :][:7] = pose[[0, 1, 2, 6, 3, 4, 5]]
+            self.data.qvel[first.dofadr[0] :][:6] = np.append(pin.XYZQUATToSE3(pose).rotation @ twist[:3], twist[3:])
+        mujoco.mj_forward(self.model, self.data)
 
     def along_coordinates(self, position: Array, values: Array) -> Array:
         """The driven entries of rows of `v` or of efforts. Those of a planar joint turn into its parent's axes."""
@@ -86,20 +89,20 @@ class Physics:
         `pushes` has, by joint index, a force in the world for each tick, and the point of the body where it acts.
         """
         model, data, contacts = self.model, self.data, self._loads.contacts
-        poses, states = np.empty((len(controls), len(self._bodies), 7)), np.empty((len(controls), 3, len(self._q)))
+        qpos, qvel, efforts = (np.empty((len(controls), size)) for size in (model.nq, model.nv, model.nu))
         forces = [np.zeros((len(controls), len(points), 3)) for points in contacts.points]
-        free, bodies = [self._bodies[index] for index in self.free], np.array(self._bodies)
+        free = [self._bodies[index] for index in self.free]
         for tick, control in enumerate(controls):
             data.ctrl = control[0]
             for index, push in pushes.items():
-                body = self._bodies[index]
+                body, force = self._bodies[index], push[tick, :3]
                 arm = data.xpos[body] + data.xmat[body].reshape(3, 3) @ push[tick, 3:] - data.xipos[body]
-                data.xfrc_applied[body] = np.append(push[tick, :3], np.cross(arm, push[tick, :3]))
-            states[tick, 0], states[tick, 1] = data.qpos[self._q], data.qvel[self._v]
+                data.xfrc_applied[body, :3] = force
+                mujoco.mju_cross(data.xfrc_applied[body, 3:], arm, force)
+            qpos[tick], qvel[tick] = data.qpos, data.qvel
             mujoco.mj_step(model, data)  # What it derives is of the state before the step.
-            poses[tick, :, :3], poses[tick, :, 3:] = data.xpos[bodies], data.xquat[bodies]
-            states[tick, 2] = data.actuator_force
-            if data.ncon and data.nefc:
+            efforts[tick] = data.actuator_force
+            if tick % JUDGED == 0 and data.ncon and data.nefc:
                 self._read_forces(forces, tick)
             for data.ctrl in control[1:]:
                 mujoco.mj_step(model, data)
@@ -113,8 +116,7 @@ class Physics:
                 if moved > strays[0] or aligned < np.cos(strays[1] / 2):
                     break
         own = slice(tick + 1)
-        position = self._coordinates(states[own, 0], poses[own])
-        return Record(position, states[own, 1], states[own, 2], [each[own] for each in forces])
+        return Record(self._coordinates(qpos[own]), qvel[own, self._v], efforts[own], [each[own] for each in forces])
 
     def free_poses(self, configurations: Array) -> Array:
         """The free bodies' positions and quaternions in the world, as MuJoCo writes them."""
@@ -138,16 +140,13 @@ class Physics:
         for index, own in enumerate(forces):
             np.add.at(own[tick], points[owners == index], on_ball[owners == index])
 
-    def _coordinates(self, driven: Array, poses: Array) -> Array:
+    def _coordinates(self, qpos: Array) -> Array:
         robot = self._loads.robot
-        result = np.empty((len(driven), len(robot.coordinate_names)))
-        result[:, self._loads.motors.columns] = driven
+        result = np.empty((len(qpos), len(robot.coordinate_names)))
+        result[:, self._loads.motors.columns] = qpos[:, self._q]
         for _, joint, where in coordinates.joints(robot.model):
             if joint.nv == 6:
-                placement = robot.model.jointPlacements[joint.id]
-                parent, own = poses[:, robot.model.parents[joint.id]], poses[:, joint.id]
-                turn = Rotation.from_quat(parent[:, [4, 5, 6, 3]])
-                back = (turn * Rotation.from_matrix(placement.rotation)).inv()
-                offset = back.apply(own[:, :3] - parent[:, :3] - turn.apply(placement.translation.copy()))
-                result[:, where] = np.hstack([offset, (back * Rotation.from_quat(own[:, [4, 5, 6, 3]])).as_quat()])
+                result[:, where] = qpos[
+                    :, self.model.joint(f"v{joint.idx_v}").qposadr[0] + np.array([0, 1, 2, 4, 5, 6, 3])
+                ]
         return result

@@ -38,7 +38,7 @@ class Triangular:
             return TimedPath._resting(problem, 0.0)
         if self.dynamics:
             return Discretization(problem).solve(_triangles)
-        return _judged_by(problem, Discretization(_without_dynamics(problem)).solve(_triangles))
+        return Discretization(_without_dynamics(problem)).solve(_triangles)._judged_by(problem)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +57,7 @@ class Kinematic:
         blind = _without_dynamics(problem)
         if self.acceleration is not None:
             blind.limits = [*blind.limits, JointAcceleration(self.acceleration)]
-        return _judged_by(problem, Optimal().solve(blind))
+        return Optimal().solve(blind)._judged_by(problem)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,14 +85,8 @@ class Uniform:
 
 def _without_dynamics(problem: TimingProblem) -> TimingProblem:
     result = copy.copy(problem)
-    result._loads = None
+    result._dynamics = None
     return result
-
-
-def _judged_by(problem: TimingProblem, timed: TimedPath) -> TimedPath:
-    """The same motion, with the efforts and the margins that it has in `problem`."""
-    timed._problem, timed._checked = problem, None
-    return timed
 
 
 def _triangles(grid: Grid, polygons: Polygons, _: Array) -> Array:

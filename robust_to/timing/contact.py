@@ -10,23 +10,27 @@ from robust_to.errors import InputError
 from robust_to.models.loads import Balance, Loads
 from robust_to.paths.path import Path
 from robust_to.timing import force_programs
+from robust_to.timing.dynamic_limit import DynamicLimit
 from robust_to.timing.force_programs import Polygon
 from robust_to.timing.grid import Grid
-from robust_to.timing.limit import Motion, PathPoints, Rows, Spare
+from robust_to.timing.limit import Motion, PathPoints, Rows, Spare, end_rows
 from robust_to.timing.path_dynamics import terms
-from robust_to.timing.torque import DynamicLimit
+from robust_to.timing.uncertainty import Deviations
 from robust_to.trajectory import Sample
 
 _Key = tuple[int, float, bytes]  # the piece, the distance along it, and which contacts are made
 
 
 class ContactLimit(DynamicLimit):
-    """Some contact forces within the pyramids must leave every effort within its limit."""
+    """Some contact forces within the pyramids must leave every effort within its limit.
+
+    An acceleration error takes its share of the torque limits, as in Luo and Hauser's equation (15).
+    """
 
     _costly = True
 
-    def __init__(self, loads: Loads, jobs: int | None = 1) -> None:
-        super().__init__(loads)
+    def __init__(self, loads: Loads, deviations: Deviations, jobs: int | None = 1) -> None:
+        super().__init__(loads, deviations)
         self._jobs = jobs
         self._known: dict[_Key, Array] = {}  # rows (a, b, c, cause) of each polygon so far
         names = loads.contacts.names
@@ -57,10 +61,7 @@ class ContactLimit(DynamicLimit):
         table[..., 2] = np.inf
         for row, key in zip(table, keys, strict=True):
             row[: len(self._known[key])] = self._known[key]
-        per_x, per_change, bound, cause = np.moveaxis(np.hstack([table[:cells], table[cells:]]), 2, 0)
-        at_end, slope = np.repeat([0.0, 1.0], table.shape[1]), per_change / (2 * grid.widths[:, None])
-        first, second = (1 - at_end) * per_x - slope, at_end * per_x + slope
-        return Rows(first, second, np.full(bound.shape, -np.inf), bound, self._causes, cause.astype(np.int64))
+        return end_rows(grid, table[..., :3], table[..., 3].astype(np.int64), self._causes)
 
     def polygon(self, path: Path, s: float) -> Polygon:
         piece = np.clip(np.searchsorted(path.knots, [s], side="right") - 1, 0, len(path.knots) - 2)
@@ -68,10 +69,10 @@ class ContactLimit(DynamicLimit):
         inside = np.array([np.nextafter(s, np.inf if s < path.knots[-1] else -np.inf)])
         return self._polygons(points, self.loads.contacts.active(inside), inside, np.zeros(1))[0][0]
 
-    def _polygons(
+    def stated(
         self, points: PathPoints, active: Array, middles: Array, widths: Array
-    ) -> tuple[list[Polygon], list[Array]]:
-        """And the cause of each edge."""
+    ) -> tuple[Balance, Balance, Array]:
+        """The balance with the terms of `ṡ²`, `s̈` and 1; the same with damping; and which rows of it the second has."""
         loads = self.loads
         found = terms(loads.robot, loads.contacts.frames, points)
         demand = np.stack([found.speed_squared, found.acceleration, found.constant], axis=2)
@@ -81,6 +82,8 @@ class ContactLimit(DynamicLimit):
         (forward, above), (backward, below) = (np.array(loss)[..., loads.entries] / loads.sizes[own] for loss in losses)
         balance.upper[:, own] -= above
         balance.lower[:, own] += below
+        if self.deviations.errors.any():
+            self._reserve(balance, loads.state(Sample(points.position, points.tangent, points.curvature)).position)
         # A damped joint gets a second row, for its lower limit.
         twice = np.flatnonzero((forward + backward).any(axis=0))
         rows, stated = np.append(np.arange(count), twice), balance
@@ -90,12 +93,26 @@ class ContactLimit(DynamicLimit):
             stated.demand[:, own, 0] += forward
             stated.demand[:, count:, 0] -= backward[:, twice]
             stated.lower[:, twice], stated.upper[:, count:] = -np.inf, np.inf
+        return balance, stated, rows
+
+    def _reserve(self, balance: Balance, q: Array) -> None:
+        """Tighten the torque limits by what the acceleration error can take."""
+        rows, responses = np.flatnonzero(self.loads.limits > 0), self.deviations.responses(q)
+        normals = np.eye(self.loads.robot.model.nv)[self.loads.entries[rows]] / self.loads.sizes[rows, None]
+        balance.upper[:, rows] -= self.deviations.reserve(responses, normals)
+        balance.lower[:, rows] += self.deviations.reserve(responses, -normals)
+
+    def _polygons(
+        self, points: PathPoints, active: Array, middles: Array, widths: Array
+    ) -> tuple[list[Polygon], list[Array]]:
+        """And the cause of each edge."""
+        balance, stated, rows = self.stated(points, active, middles, widths)
         length = float(points.path.knots[-1] - points.path.knots[0])
         ceilings = np.full(len(middles), np.inf) if self.ceiling is None else np.interp(points.s, *self.ceiling)
         calls = [(part, ceilings[run], length) for part, run in self._runs(stated)]
         polygons = [each for run in parallel.spread(force_programs.polygons, calls, self._jobs) for each in run]
         instants = np.repeat(np.arange(len(polygons)), [len(polygon.edges) for polygon in polygons])
-        duals = np.concatenate([polygon.duals for polygon in polygons]) @ np.eye(count)[rows]
+        duals = np.concatenate([polygon.duals for polygon in polygons]) @ np.eye(len(self.loads.sizes))[rows]
         causes = self._blame(balance, instants, duals)
         return polygons, np.split(causes, np.searchsorted(instants, np.arange(1, len(polygons))))
 
@@ -113,6 +130,7 @@ class ContactLimit(DynamicLimit):
             state = loads.state(Sample(*(part[batch] for part in sample)))
             generalized = contacts.generalized(contacts.locate(state.position), loads.share)
             balance = loads.balance(loads.demand(state), generalized, contacts.active(motion.points.s[batch]))
+            self._reserve(balance, state.position)
             calls = [(part, loads.powered, shares) for part, _ in self._runs(balance)]
             runs = parallel.spread(force_programs.margins, calls, self._jobs)
             found, duals = map(np.concatenate, zip(*runs, strict=True))
@@ -136,14 +154,11 @@ class ContactLimit(DynamicLimit):
         parts = np.split(duals, np.searchsorted(instants, np.arange(1, len(balance.edges))))
         leaving = np.abs(np.concatenate([part @ edges.T for part, edges in zip(parts, balance.edges, strict=True)]))
         leaving *= balance.usable[instants] / contacts.weights[contacts.owners]
-        sides = np.repeat([contact.sides for contact in contacts.contacts], [len(own) for own in contacts.points])
-        starts = np.cumsum(sides) - sides
-        lift, most = np.minimum.reduceat(leaving, starts, axis=1), np.maximum.reduceat(leaving, starts, axis=1)
-        slide = np.where(lift <= 1e-6 * most.max(axis=1, keepdims=True), most, 0.0)
-        slips = slide.max(axis=1) > 0.3 * lift.max(axis=1)
-        point = np.where(slips, slide.argmax(axis=1), lift.argmax(axis=1))
-        by_contact = len(powered) + contacts.owners[starts[point]] + np.where(slips, 0, len(contacts))
-        return np.where((sizes[each, motor] * powered[motor] <= 1e-4) & (most.max(axis=1) > 1e-12), by_contact, causes)
+        owners, slips = contacts.giving_way(leaving, balance.usable[instants])
+        by_contact = len(powered) + owners + np.where(slips, 0, len(contacts))
+        return np.where(
+            (sizes[each, motor] * powered[motor] <= 1e-4) & (leaving.max(axis=1) > 1e-12), by_contact, causes
+        )
 
 
 def check_sliding(loads: Loads, path: Path) -> None:
@@ -158,13 +173,8 @@ def check_sliding(loads: Loads, path: Path) -> None:
         points = contacts.on_surface(frames, index)
         for start, end in contact._spans:
             made = np.flatnonzero((start <= s) & (s <= end))
-            if not len(made):
-                raise InputError(
-                    f"Contact {name!r} is made from s = {start:g} to {end:g}, but the path's parameter runs from "
-                    f"{path.knots[0]:g} to {path.knots[-1]:g}."
-                )
-            moved = np.linalg.norm(points[made] - points[made[0]], axis=2).max(axis=1)
-            if moved.max() > contact.tolerance:
+            moved = np.linalg.norm(points[made] - points[made[:1]], axis=2).max(axis=1)
+            if moved.max(initial=0) > contact.tolerance:
                 where = path._place(s[made[np.argmax(moved > contact.tolerance)]])
                 raise InputError(
                     f"The path slides or lifts contact {name!r} by up to {1000 * moved.max():.3g} mm. It passes the "

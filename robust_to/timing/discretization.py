@@ -35,12 +35,13 @@ class Discretization:
     """One solve of a problem."""
 
     def __init__(self, problem: TimingProblem) -> None:
-        self._problem, self._path, self._dynamic = problem, problem.path, problem._dynamic_limit()
-        self._limits = [*problem.limits, *filter(None, [self._dynamic])]
-        if self._dynamic is not None and self._dynamic._costly:
-            self._dynamic.ceiling = self._ceiling()
+        self._problem, self._path, self._dynamic = problem, problem.path, problem._dynamic_limits()
+        self._limits = [*problem._kinematic_limits(), *self._dynamic]
+        for limit in self._dynamic:
+            limit.ceiling = self._ceiling() if limit._costly else None
 
     def solve(self, choose: Choose) -> TimedPath:
+        self._problem._check_rest()
         grid, polygons, x = self.first()
         x, known = choose(grid, polygons, x), None
         if not self._problem._refine:
@@ -54,7 +55,10 @@ class Discretization:
             place, before = grid.place(checked.cell), x
             if parts.sum() > MAX_CELLS:
                 break
-            grid, polygons, x = self._on(grid.split(parts))
+            for limit in self._dynamic:
+                if limit.deviations.variants:  # The excess may be at a corner that is not yet among the rows.
+                    limit.linearize(grid, x)
+            grid, polygons, x = self.on(grid.split(parts))
             x = choose(grid, polygons, x)
             known = checked.split(parts, before, x)
         assert checked is not None
@@ -78,7 +82,7 @@ class Discretization:
         for doublings in range(64):
             last = len(grid) * len(self._path.joint_names) > _MAX_REFINED or (costly and 2 * len(grid) > _MAX_COSTLY)
             try:
-                _, polygons, x = self._on(grid) if costly and before < np.inf else self._settled(grid)
+                _, polygons, x = self.on(grid) if costly and before < np.inf else self._settled(grid)
             except InfeasibleError:
                 if last or doublings >= 3:  # A coarse grid's caution may be all that is in the way.
                     raise
@@ -94,25 +98,23 @@ class Discretization:
     def _ceiling(self) -> tuple[Array, Array] | None:
         """Well above the fastest profile under the cheap limits. Most corners of a contact polygon lie beyond it."""
         try:
-            grid, _, x = self._on(self._problem._grid(None, 0.5), self._problem.limits)
+            grid, _, x = self.on(self._problem._grid(None, 0.5), self._problem._kinematic_limits())
         except (InputError, InfeasibleError):
             return None
         return grid.nodes, np.maximum(1.5 * x, 0.1 * np.median(x))
 
     def _settled(self, grid: Grid) -> tuple[Grid, Polygons, Array]:
-        """Repeated until the bound on the joints' damping is tight at the profile."""
-        result = self._on(grid)
-        for _ in range(_ROUNDS if self._dynamic is not None and self._dynamic.damped else 0):
-            assert self._dynamic is not None
-            self._dynamic.linearize(grid, result[2])
-            duration = sweep.durations(grid.widths, result[2]).sum()
-            result = self._on(grid)
-            before, duration = duration, sweep.durations(grid.widths, result[2]).sum()
-            if abs(duration - before) < 1e-3 * duration:
+        """Repeated until the limits that learn from a profile change it no more."""
+        result, learners = self.on(grid), [limit for limit in self._dynamic if limit.learns]
+        for _ in range(_ROUNDS if learners else 0):
+            for limit in learners:
+                limit.linearize(grid, result[2])
+            before, result = sweep.durations(grid.widths, result[2]).sum(), self.on(grid)
+            if abs(sweep.durations(grid.widths, result[2]).sum() - before) < 1e-3 * before:
                 break
         return result
 
-    def _on(self, grid: Grid, limits: Sequence[Limit] | None = None) -> tuple[Grid, Polygons, Array]:
+    def on(self, grid: Grid, limits: Sequence[Limit] | None = None) -> tuple[Grid, Polygons, Array]:
         """The constraints with the ends and the stops fixed, and a feasible profile."""
         limits = self._limits if limits is None else limits
         polygons = Polygons.of(grid, limits)

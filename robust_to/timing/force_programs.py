@@ -113,7 +113,7 @@ def polygons(balance: Balance, ceilings: Array, length: float) -> list[Polygon]:
                 balance.upper[index],
                 np.append([True] * 3, balance.usable[index]),
             )
-            duals = margins(Balance(*(part[None] for part in parts)), parts[2] < parts[3], np.zeros(len(edges)))[1]
+            duals = margins(Balance(*(part[None] for part in parts)), parts[2] != parts[3], np.zeros(len(edges)))[1]
             result.append(Polygon(np.empty((0, 2)), np.array([[0.0, 0.0, -1.0]]), duals))
     return result
 

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from robust_to.models.loads import Margins
     from robust_to.models.motors import PerJoint
     from robust_to.models.robot import Robot
+    from robust_to.timing.uncertainty import Uncertainty
 
 SOLVERS = ("sweep", "slp", "ipopt")
 
@@ -37,12 +38,14 @@ class Optimal:
     Args:
         solver: "sweep" takes linear time and comes close to the grid's optimum. "slp" and "ipopt" find that optimum.
         duration: Take this many seconds in place of the fewest.
+        robust: Allow for the problem's uncertainty. Without it, `worst_margin` says what the uncertainty can break.
         name: The row's name in a comparison.
     """
 
     solver: str = "sweep"
     _: KW_ONLY
     duration: float | None = None
+    robust: bool = True
     name: str = "optimal"
 
     def __post_init__(self) -> None:
@@ -53,6 +56,8 @@ class Optimal:
     def solve(self, problem: TimingProblem) -> TimedPath:
         """Raises `InfeasibleError`, with the limit and the place, if no timing exists."""
         checks.instance(problem, "problem", TimingProblem)
+        if not self.robust and problem._uncertainty is not None:
+            return self.solve(problem._certain())._judged_by(problem)
         if not problem._moves():
             return _at_rest(problem, self.duration or 0.0)
         return Discretization(problem).solve(self._profile)
@@ -71,7 +76,7 @@ class Optimal:
 
 def _at_rest(problem: TimingProblem, duration: float) -> TimedPath:
     result = TimedPath._resting(problem, duration)
-    if problem._loads is not None and (worst := result.worst_margin) is not None and worst.share < -1e-3:
+    if problem._dynamics is not None and (worst := result.worst_margin) is not None and worst.share < -1e-3:
         raise InfeasibleError(f"The robot cannot rest at the path's one point: {describe(worst[2:])} is exceeded.")
     return result
 
@@ -85,6 +90,7 @@ def retime(
     torque: PerJoint | None = None,
     contacts: Sequence[Contact] | None = None,
     margins: Margins | None = None,
+    uncertainty: Uncertainty | None = None,
     limits: Sequence[Limit] = (),
     start_speed: float = 0.0,
     end_speed: float = 0.0,
@@ -109,6 +115,7 @@ def retime(
         torque=torque,
         contacts=contacts,
         margins=margins,
+        uncertainty=uncertainty,
         limits=limits,
         start_speed=start_speed,
         end_speed=end_speed,

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+
 import numpy as np
 
 from robust_to import checks
@@ -56,6 +58,12 @@ class FrameAcceleration(_FrameLimit):
     """The greatest magnitude of a frame's acceleration: `linear` in m/s², without gravity, and `angular` in rad/s²."""
 
     name = "acceleration"
+    _errors = np.zeros(0)
+
+    def _allowing(self, errors: Array) -> Limit:
+        result = copy.copy(self)
+        result._errors = np.abs(errors).max(axis=0)
+        return result
 
     def bounds(self, points: PathPoints) -> PathBounds:
         """A polygon inside the circle bounds the parts of the acceleration along the motion and across it."""
@@ -68,7 +76,15 @@ class FrameAcceleration(_FrameLimit):
             across = np.linalg.norm(b - along * direction, axis=1, keepdims=True)
             by_acceleration.append(length * np.cos(angles))
             by_speed.append(along * np.cos(angles) + across * np.sin(angles))
+        reserve = {kind: np.zeros(len(points.s)) for kind in self._limits}
+        for error in np.diag(self._errors)[self._errors > 0]:  # Each joint's error adds at most its own magnitude.
+            moved = copy.copy(points)
+            moved.tangent = np.tile(error, (len(points.s), 1))
+            for kind, (velocity, _) in self._motion(moved).items():
+                if kind in reserve:
+                    reserve[kind] += np.linalg.norm(velocity, axis=1)
         return PathBounds(
+            constant=np.repeat(np.column_stack(list(reserve.values())), _FACES, axis=1),
             acceleration=np.hstack(by_acceleration),
             speed_squared=np.hstack(by_speed),
             upper=np.repeat([list(self._limits.values())], _FACES, axis=1) * np.cos(np.pi / _FACES / 2),

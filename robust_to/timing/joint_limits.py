@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -82,7 +83,8 @@ def _per_joint(values: Array, path: Path, what: str, sign: float) -> Array:
     own = np.ones(len(names), dtype=bool)
     if robot is not None and (robot.floating or robot._objects):
         free = {"base" if robot.floating else "", *(body.name for body in robot._objects)}
-        own = np.array([name in robot.joint_names or name.rpartition(".")[0] not in free for name in names])
+        joints = robot.joint_names
+        own = np.array([name in joints or name.rpartition(".")[0] not in free for name in names])
     joints = [name for name, kept in zip(names, own, strict=True) if kept]
     if values.ndim != 2 or values.shape[1] not in (1, len(joints), len(names)):
         raise InputError(f"{what} has {values.shape[-1]} entries, but needs 1 or {len(joints)}: {', '.join(joints)}.")
@@ -106,12 +108,19 @@ class JointAcceleration(_JointLimit):
     """`lower <= q̈ <= upper` at every instant."""
 
     name = "acceleration"
+    _errors = np.zeros((2, 1))
+
+    def _allowing(self, errors: Array) -> Limit:
+        result = copy.copy(self)
+        result._errors = errors
+        return result
 
     def _on(self, grid: Grid) -> Rows:
         first, second = np.empty((2, len(grid), 3 * len(grid.path.joint_names)))
         _acceleration_rows(*_cubics(grid), first, second)
-        below, above = (np.repeat(side, 3, axis=1) for side in self._per_cell(grid))
-        return Rows(first, second, -below, above, grid.path.joint_names)
+        below, above = self._per_cell(grid)
+        lower, upper = (np.repeat(side, 3, axis=1) for side in (-below - self._errors[0], above - self._errors[1]))
+        return Rows(first, second, lower, upper, grid.path.joint_names)
 
 
 def _cubics(grid: Grid) -> tuple[Array, Array, Array, Array]:

@@ -119,6 +119,7 @@ class Limit:
 
     _exact = False  # whether it holds between grid points by construction
     _costly = False  # whether each point takes linear programs
+    _width = 0  # its columns, where they are far more than the joints
 
     @property
     def name(self) -> str:
@@ -128,6 +129,10 @@ class Limit:
     def bounds(self, points: PathPoints) -> PathBounds:
         """What must hold at each of `points`."""
         raise NotImplementedError(f"{type(self).__name__} must define bounds(points).")
+
+    def _allowing(self, errors: Array) -> Limit:
+        """The limit on the plan under which this one holds for all acceleration errors between these two rows."""
+        return self
 
     def _on(self, grid: Grid) -> Rows | Caps:
         arrays, names = self._checked(PathPoints._across(grid))
@@ -164,13 +169,23 @@ class Limit:
         return arrays, names
 
 
-def cell_rows(grid: Grid, a: Array, b: Array, c: Array, lower: Array, upper: Array, names: Sequence[str]) -> Rows:
+def cell_rows(
+    grid: Grid, a: Array, b: Array, c: Array, lower: Array, upper: Array, names: Sequence[str | tuple[str, str]]
+) -> Rows:
     """For `lower <= a s̈ + b x + c <= upper`. Terms have the shape (3, cells, columns), and bounds lack the 3."""
     # s̈ = (x₁ − x₀) / 2h, and x is linear. A parabola lies between its Bernstein coefficients.
     share, slope = np.array([0.0, 0.5, 1.0])[:, None, None], a / (2 * grid.widths[:, None])
     first, second, constant = map(_bernstein, ((1 - share) * b - slope, share * b + slope, c))
     lower, upper = (np.repeat(bound, 3, axis=1) for bound in (lower, upper))
     return Rows(first, second, lower - constant, upper - constant, names)
+
+
+def end_rows(grid: Grid, table: Array, causes: Array, names: Sequence[str | tuple[str, str]]) -> Rows:
+    """For `a x + b s̈ <= c` at the starts of all cells and then their ends. The table's last axis is (a, b, c)."""
+    per_x, per_change, bound = np.moveaxis(np.hstack(np.split(table, 2)), 2, 0)
+    at_end, slope = np.repeat([0.0, 1.0], table.shape[1]), per_change / (2 * grid.widths[:, None])
+    first, second = (1 - at_end) * per_x - slope, at_end * per_x + slope
+    return Rows(first, second, np.full(bound.shape, -np.inf), bound, names, np.hstack(np.split(causes, 2)))
 
 
 def _bernstein(values: Array) -> Array:

@@ -39,7 +39,7 @@ class Polygons:
         count = len(grid)
         low, high, high_causes = np.zeros(count + 1), np.full(count + 1, np.inf), np.full(count + 1, NO_CAUSE)
         sizes, lines, line_causes = np.zeros(2 * count + 1, np.int64), [], []
-        chunk = max(_CHUNK // len(grid.path.joint_names), 16)
+        chunk = max(_CHUNK // max([len(grid.path.joint_names), *(limit._width for limit in limits)]), 16)
         for first in range(0, count, chunk):
             part, nodes = grid[first : first + chunk], slice(first, first + chunk + 1)
             causes: list[tuple[str, str]] = []

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -19,10 +20,12 @@ from robust_to.timing.limit import Limit
 
 if TYPE_CHECKING:
     from robust_to.models.contacts import Contact
-    from robust_to.models.loads import Loads, Margins
+    from robust_to.models.loads import Margins
     from robust_to.models.motors import PerJoint
     from robust_to.models.robot import Robot
-    from robust_to.timing.torque import DynamicLimit
+    from robust_to.timing.dynamic_limit import DynamicLimit
+    from robust_to.timing.dynamics import Dynamics
+    from robust_to.timing.uncertainty import Uncertainty
 
 
 class TimingProblem:
@@ -37,6 +40,7 @@ class TimingProblem:
             motor, and `inf` is no limit. A robot with a free base or object has torque limits only with contacts.
         contacts: By default, those of the path's phases.
         margins: What to keep in reserve of the torque and friction limits.
+        uncertainty: Intervals on the acceleration error, the friction and the carried objects.
         limits: Any further limits.
         start_speed, end_speed: The length of the joint velocity vector at the ends. The path sets its direction.
         grid: The number of cells; at least one per piece of the path and two between stops. By default the grid is
@@ -56,6 +60,7 @@ class TimingProblem:
         torque: PerJoint | None = None,
         contacts: Sequence[Contact] | None = None,
         margins: Margins | None = None,
+        uncertainty: Uncertainty | None = None,
         limits: Sequence[Limit] = (),
         start_speed: float = 0.0,
         end_speed: float = 0.0,
@@ -83,9 +88,11 @@ class TimingProblem:
             velocity = coordinates.limits(self.path.robot.model)[2]
         given = ((JointVelocity, velocity), (JointAcceleration, acceleration))
         self.limits = [*(kind(values) for kind, values in given if values is not None), *limits]
-        self._loads = _loads(self.path, torque, self.path.contacts if contacts is None else contacts, margins)
-        self.contacts = [] if self._loads is None else self._loads.contacts.contacts
-        if not self.limits and self._loads is None:
+        contacts = self.path.contacts if contacts is None else contacts
+        self._stated, self._uncertainty = (self.path, torque, contacts, margins), uncertainty
+        self._dynamics = _dynamics(*self._stated, uncertainty)
+        self.contacts = list(contacts)
+        if not self.limits and self._dynamics is None:
             raise InputError("Timing a path needs limits. Give velocity and acceleration.")
         self._speeds = (
             checks.number(start_speed, "start_speed", least=0),
@@ -98,14 +105,15 @@ class TimingProblem:
     def feasible_polygon(self, s: float) -> Array:
         """The corners `(ṡ², s̈)`, counterclockwise, of what the torque limits and the contacts allow at `s`.
 
-        Damping is left out. An empty polygon has no row, and an unbounded one is cut far out.
+        Damping is left out, and so is the uncertainty of carried objects but for their friction.
+        An empty polygon has no row, and an unbounded one is cut far out.
         """
         from robust_to.timing.contact import ContactLimit
 
-        if self._loads is None or len(self.path.knots) < 2:
+        if self._dynamics is None or len(self.path.knots) < 2:
             raise InputError("A feasible polygon needs a path that moves, and a robot with torque limits or contacts.")
         place = checks.number(s, "s", least=self.path.knots[0], most=self.path.knots[-1])
-        return ContactLimit(self._loads).polygon(self.path, place).vertices
+        return ContactLimit(self._dynamics.loads, self._dynamics.deviations).polygon(self.path, place).vertices
 
     def _moves(self) -> bool:
         if self.path._coefficients.any():
@@ -124,17 +132,25 @@ class TimingProblem:
             grid.cut(np.concatenate([contact._spans.ravel() for contact in self.contacts])) if self.contacts else grid
         )
 
-    def _dynamic_limit(self) -> DynamicLimit | None:
-        """A new one for each solve."""
-        if self._loads is None:
-            return None
-        if self.contacts:
-            from robust_to.timing.contact import ContactLimit
+    def _kinematic_limits(self) -> list[Limit]:
+        if self._uncertainty is None:
+            return self.limits
+        errors = self._uncertainty._errors(self.path)
+        return [limit._allowing(errors) for limit in self.limits]
 
-            return ContactLimit(self._loads, self._jobs)
-        from robust_to.timing.torque import TorqueLimit
+    def _dynamic_limits(self) -> list[DynamicLimit]:
+        return [] if self._dynamics is None else self._dynamics.limits(self._jobs)
 
-        return TorqueLimit(self._loads)
+    def _certain(self) -> TimingProblem:
+        """The same problem without its uncertainty."""
+        result = copy.copy(self)
+        result._uncertainty, result._dynamics = None, _dynamics(*self._stated, None)
+        return result
+
+    def _check_rest(self) -> None:
+        for end in (0, -1):
+            if self._dynamics is not None and self._speeds[end] == 0:
+                self._dynamics.check_rest(end)
 
     def _squared_rate(self, end: int) -> float:
         if self._speeds[end] == 0:
@@ -147,24 +163,38 @@ class TimingProblem:
         return (self._speeds[end] / length) ** 2
 
 
-def _loads(path: Path, torque: PerJoint | None, contacts: Sequence[Contact], margins: Margins | None) -> Loads | None:
-    """The robot's dynamics, if they limit anything."""
-    robot = path.robot
+def _dynamics(
+    path: Path,
+    torque: PerJoint | None,
+    contacts: Sequence[Contact],
+    margins: Margins | None,
+    uncertainty: Uncertainty | None,
+) -> Dynamics | None:
+    """The robot's, if they limit anything."""
+    robot, given = path.robot, torque is not None or margins is not None
+    if uncertainty is not None:
+        from robust_to.timing.uncertainty import Uncertainty
+
+        checks.instance(uncertainty, "uncertainty", Uncertainty)
+        uncertainty._errors(path)
+        if not contacts and (uncertainty.friction is not None or uncertainty.mass or uncertainty.center_of_mass):
+            raise InputError("Intervals on friction, a mass or a centre of mass need contacts.")
     if robot is None:
-        if torque is not None or contacts or margins is not None:
+        if given or contacts:
             raise InputError("torque, contacts and margins need a robot: pass robot= with the waypoints.")
         return None
-    from robust_to.models.loads import Loads, Margins
+    from robust_to.models.loads import Margins
+    from robust_to.models.motors import Motors
+    from robust_to.timing.dynamics import Dynamics
+    from robust_to.timing.uncertainty import Uncertainty
 
-    loads = Loads(robot, contacts, torque, Margins() if margins is None else margins)
-    if loads.contacts:
-        from robust_to.timing.contact import check_sliding
-
-        check_sliding(loads, path)
-    elif len(loads.motors.driven) < robot.model.nv:
-        if np.isfinite(loads.motors.limits[loads.motors.driven]).any() and (torque is not None or margins is not None):
+    if not contacts:
+        motors = Motors(robot, torque)
+        limited, free = np.isfinite(motors.limits[motors.driven]).any(), len(motors.driven) < robot.model.nv
+        if limited and free and given:
             raise InputError(
                 "The torques of a robot with a free base or object depend on its contacts. Give contacts=."
             )
-        return None
-    return loads if len(loads.entries) else None
+        if free or not limited:
+            return None
+    return Dynamics(robot, path, torque, contacts, margins or Margins(), uncertainty or Uncertainty())

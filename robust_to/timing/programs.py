@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from scipy import sparse
 
@@ -9,6 +11,11 @@ from robust_to.checks import Array
 from robust_to.errors import SolverError
 from robust_to.timing.polygons import Polygons
 from robust_to.timing.sweep import durations
+
+if TYPE_CHECKING:
+    import casadi as ca
+
+    from robust_to.nlp.program import Program
 
 _SLP_STEPS = 200
 _SLP_GAIN = 1e-7  # The search ends when a linear program promises a smaller share of the duration.
@@ -71,11 +78,19 @@ def sequential_lp(polygons: Polygons, widths: Array, guess: Array) -> Array:
 
 def convex(polygons: Polygons, widths: Array, guess: Array) -> Array:
     """The whole program in IPOPT. It takes only its units from `guess`."""
-    import casadi as ca
-
     from robust_to.nlp.program import Program
 
-    scaled, program = _Scaled(polygons, guess), Program()
+    program = Program()
+    minimize_duration(program, polygons, widths, guess)
+    options = {"bound_relax_factor": 0.0, "jac_d_constant": "yes", "mu_strategy": "adaptive", "constr_viol_tol": 1e-8}
+    return _Scaled(polygons, guess).profile(program.solve(options).variables["squared rates"].ravel())
+
+
+def minimize_duration(program: Program, polygons: Polygons, widths: Array, guess: Array) -> ca.MX:
+    """Add the profile, its polygons and its duration to a program. Returns the profile."""
+    import casadi as ca
+
+    scaled = _Scaled(polygons, guess)
     y = program.variable("squared rates", len(scaled.guess), lower=scaled.low, upper=scaled.high, guess=0.5)
     x = ca.DM(scaled.spread) @ y + scaled.fixed
     if len(scaled.bound):
@@ -85,5 +100,4 @@ def convex(polygons: Polygons, widths: Array, guess: Array) -> Array:
     program.minimize_nodes(
         time, ca.horzcat(x[:-1], x[1:]).T, widths[None] * len(widths) / durations(widths, guess).sum()
     )
-    options = {"bound_relax_factor": 0.0, "jac_d_constant": "yes", "mu_strategy": "adaptive", "constr_viol_tol": 1e-8}
-    return scaled.profile(program.solve(options).variables["squared rates"].ravel())
+    return x

@@ -86,7 +86,7 @@ class TimedPath(Trajectory):
     @cached_property
     def worst_margin(self) -> WorstMargin | None:
         """The least that was found between grid points. None if all limits are on joint velocity and acceleration."""
-        limits = [*self._problem.limits, *filter(None, [self._problem._dynamic_limit()])]
+        limits = [*self._problem._kinematic_limits(), *self._problem._dynamic_limits()]
         checked = self._checked or check(self._grid, self._x, limits)
         if checked is None:
             return None
@@ -101,13 +101,18 @@ class TimedPath(Trajectory):
 
     @property
     def _loads(self) -> Loads | None:
-        return self._problem._loads
+        return None if self._problem._dynamics is None else self._problem._dynamics.loads
 
     def _solved(self, sample: Sample, cells: Array) -> tuple[Array, dict[str, ContactForces]]:
         loads = self._loads
         assert loads is not None
         efforts, forces = loads.solve(sample, self._grid.middles[cells] + self.path.knots[0] - self._grid.path.knots[0])
         return loads.motors.by_coordinate(efforts)[:, : len(self.joint_names)], forces
+
+    def _judged_by(self, problem: TimingProblem) -> TimedPath:
+        """With the efforts and the margins that the motion has in another problem on the same path."""
+        self._problem, self._checked = problem, None
+        return self
 
     def _effort_at(self, times: Array) -> Array | None:
         return None if self._loads is None else self._solved(self.sample(times), self._locate(times)[0])[0]

@@ -48,8 +48,11 @@ def check(grid: Grid, x: Array, limits: Sequence[Limit], known: Checked | None =
     result.margins[unknown] = np.inf
     for limit in sampled:
         # A limit that holds only at a cell's ends is farthest off near its middle; one that holds there too, beside it.
-        count = max(3, -(-300 // len(grid))) if limit._costly else max(2, -(-2000 // len(grid)))
-        shares, size = (1 - np.cos((np.arange(count) + 0.5) * np.pi / count)) / 2, max(_CHUNK // count, 1)
+        count = max(3, -(-300 // len(grid))) if limit._costly else max(2, -(-800 // len(grid)))
+        shares, size = (
+            (1 - np.cos((np.arange(count) + 0.5) * np.pi / count)) / 2,
+            max(_CHUNK // (count * (1 + limit._width // 64)), 1),
+        )
         for first in range(0, len(unknown), size):
             cells = unknown[first : first + size]
             rise, widths = x[cells + 1] - x[cells], grid.widths[cells]
