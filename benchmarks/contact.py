@@ -10,10 +10,10 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pinocchio as pin
+from clock import timed
 
 import robust_to as rt
 from robust_to.problems import _humanoid as g1
@@ -21,16 +21,6 @@ from robust_to.problems import humanoid_sway
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from all_forces import all_forces
-
-
-def timed(call: Callable[[], Any], repeats: int) -> tuple[float, Any]:
-    """The least seconds, and the result."""
-    best = np.inf
-    for _ in range(repeats):
-        began = time.perf_counter()
-        result = call()
-        best = min(best, time.perf_counter() - began)
-    return best, result
 
 
 def swaying(contacts: int) -> Callable[..., rt.TimedPath]:
@@ -55,6 +45,10 @@ def program() -> None:
             end="",
         )
         print(f"{plain.duration:13.4f}{duration:9.4f}", flush=True)
+    seconds, own = timed(partial(rt.Monolithic().solve, humanoid_sway.problem(60, 100)), 1)
+    print(
+        f"rt.Monolithic, which is built from sparse matrices, with 60 contacts: {seconds:.1f} s, {own.duration:.4f} s"
+    )
 
 
 def scaling() -> None:

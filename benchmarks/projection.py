@@ -4,13 +4,13 @@ python benchmarks/projection.py [torus] [accuracy] [chain] [humanoid]
 """
 
 import sys
-import time
 from collections.abc import Callable
 from functools import partial
 from itertools import product
 from typing import Any
 
 import numpy as np
+from clock import timed
 from rich.console import Console
 from rich.table import Table
 
@@ -34,12 +34,8 @@ def on_torus(around: float, across: float) -> np.ndarray:
 
 def fastest(call: Callable[[], Any]) -> tuple[Any, float]:
     """The result, and the least time of three calls in milliseconds."""
-    times = []
-    for _ in range(3):
-        began = time.perf_counter()
-        result = call()
-        times.append(1000 * (time.perf_counter() - began))
-    return result, min(times)
+    seconds, result = timed(call, 3)
+    return result, 1000 * seconds
 
 
 def torus_error(path: rt.Path) -> float:

@@ -13,7 +13,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
@@ -22,6 +21,7 @@ from typing import Any
 
 import numpy as np
 import toppra
+from clock import timed
 from pydrake.multibody.optimization import Toppra
 from pydrake.multibody.plant import MultibodyPlant
 from pydrake.multibody.tree import PrismaticJoint, SpatialInertia
@@ -100,12 +100,7 @@ def random_case(seed: int, joints: int = 7, waypoints: int = 10) -> Case:
 
 
 def seconds(call: Callable[[], object], repeats: int = 1) -> float:
-    best = np.inf
-    for _ in range(repeats):
-        began = time.perf_counter()
-        call()
-        best = min(best, time.perf_counter() - began)
-    return best
+    return timed(call, repeats)[0]
 
 
 def judged(tool: str, case: Case, cells: int | None) -> tuple[float, float]:

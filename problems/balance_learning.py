@@ -1,11 +1,12 @@
 """A humanoid learns how near the edges of its feet it can put its weight.
 
-A Unitree G1 shifts its weight to one side, to the other and back, under a limit on its zero moment point. In MuJoCo, its
-soles end short of where the planner believes: by 1 cm in front, 2 cm behind, 2.5 cm on the left and 1.2 cm on the right.
-The learners see only whether a run succeeds, and choose four margins of up to 4 cm.
+A Unitree G1 shifts its weight to one side, to the other and back, under a limit on its zero moment point. In MuJoCo,
+its soles end short of where the planner believes: by 1 cm in front, 2 cm behind, 2.5 cm on the left and 1.2 cm on the
+right. The learners see only whether a run succeeds, and choose four margins of up to 4 cm.
 """
 
 from itertools import product
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -63,11 +64,11 @@ def study() -> rt.Comparison:
     return comparison
 
 
-def search(rows: list) -> Figure:
+def search(rows: list[Any]) -> Figure:
     figure = Figure(figsize=(11, 4), layout="constrained")
     for axes, row in zip(figure.subplots(1, len(rows), sharey=True, squeeze=False)[0], rows, strict=True):
         result = row.solution
-        kinds = (
+        kinds: Any = (
             ("planned", [setting for setting, _ in result.plans], {"color": "#b8bec8", "s": 14}),
             (
                 "failed",

@@ -1,8 +1,9 @@
 """An arm carries blocks on a tray as fast as it can, while something shakes the tray.
 
-A UR10 swings the tray round. The friction is 0.5, and known. In MuJoCo, a level force of 2 N (standard deviation) pushes
-the tray, and a run fails if a block slides by half a millimetre. The nominal timing uses all the friction. The robust one
-allows for each joint's acceleration error, measured in one slow run: the mean ± a number of standard deviations.
+A UR10 swings the tray round. The friction is 0.5, and known. In MuJoCo, a level force of 2 N (standard deviation)
+pushes the tray, and a run fails if a block slides by half a millimetre. The nominal timing uses all the friction. The
+robust one allows for each joint's acceleration error, measured in one slow run: the mean ± a number of standard
+deviations.
 """
 
 import numpy as np

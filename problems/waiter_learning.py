@@ -1,8 +1,8 @@
 """An arm learns how fast it can carry blocks on a tray, from a few tries.
 
 The friction is 0.5 in MuJoCo, and the learners' first guess is 1. A run fails if a block slides by half a millimetre.
-Bisection works in a calm world. ILROBS works in one where a level force of 2 N (standard deviation) pushes the tray, and
-learns the acceleration error too. Each result is then tried afresh in its learner's world.
+Bisection works in a calm world. ILROBS works in one where a level force of 2 N (standard deviation) pushes the tray,
+and learns the acceleration error too. Each result is then tried afresh in its learner's world.
 """
 
 from dataclasses import dataclass
@@ -56,7 +56,7 @@ def study(blocks: int = 1, seed: int = 0, trials: int = 100) -> rt.Comparison:
     if comparison["ilrobs"].converged:
         comparison.add_figure(
             growth(plan, comparison["ilrobs"].solution, noisy, -(-trials // 4), seed),
-            f"With the true friction, and K times the error that ILROBS measured. Each rate is of {-(-trials // 4)} trials.",
+            f"With the true friction, and K times the error that ILROBS measured; {-(-trials // 4)} trials each.",
         )
     return comparison
 

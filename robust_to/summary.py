@@ -13,6 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from robust_to.comparison import Comparison
+from robust_to.learning import result as learned
 from robust_to.metrics import Metric, Outcomes
 
 
@@ -62,6 +63,16 @@ def failures(comparison: Comparison) -> list[tuple[str, str, Outcomes]]:
     ]
 
 
+def searches(comparison: Comparison) -> list[tuple[str, list[list[str]], str]]:
+    """(title, table, why it ended) for each learner that tried several settings."""
+    return [
+        (f"{row.name}, {name}" if name else row.name, learned.cells(case.solution.history), case.solution.reason)
+        for row in comparison.rows
+        for name, case in row.cases.items()
+        if isinstance(case.solution, learned.Result) and len(case.solution.history) > 1
+    ]
+
+
 def notes(comparison: Comparison) -> list[str]:
     """What a reader needs to know of the table."""
     result, cases = [], len(comparison.rows[0].cases)
@@ -94,9 +105,12 @@ def text(comparison: Comparison) -> str:
         ]
         table.add_row(*map(Text, (row.name, *values, seconds(row.seconds))))
     stream = io.StringIO()
-    Console(
-        file=stream, width=shutil.get_terminal_size((120, 24)).columns, force_jupyter=False, color_system=None
-    ).print(table)
+    for column in table.columns:  # A long line is easier to read than a word that is cut in two.
+        column.min_width = max(len(word) for cell in (column.header, *column.cells) for word in f"{cell} .".split())
+    width = max(
+        shutil.get_terminal_size((120, 24)).columns, sum((column.min_width or 0) + 6 for column in table.columns)
+    )
+    Console(file=stream, width=width, force_jupyter=False, color_system=None).print(table)
     lines = [line.rstrip() for line in stream.getvalue().splitlines()] + ["", *notes(comparison)]
     for name, metric, outcomes in failures(comparison):
         causes = ", ".join(f"{count} {cause}" for cause, count in outcomes.failures.items())
@@ -105,5 +119,8 @@ def text(comparison: Comparison) -> str:
         for name, case in row.cases.items():
             if case.execution and case.execution.failure:
                 lines.append(f"In MuJoCo, {row.name} fails{f' for {name}' if name else ''}: {case.execution.failure}.")
+    for row in (row for row in comparison.rows if row.converged and isinstance(row.solution, learned.Result)):
+        if 1 < len(row.solution.history) <= 12:  # The report has the longer ones too.
+            lines += ["", f"{row.name}: {row.solution.reason}", learned.table(row.solution.history)]
     lines += [f"{row.name} has no solution. {row.error}" for row in comparison.rows if row.error]
     return "\n".join(lines).rstrip()

@@ -20,6 +20,15 @@ def stage(*axes, mass=2.0, torque=1000.0):
     return rt.Robot(model).with_motors(torque=torque)
 
 
+def two_lifts():
+    """`table`, of 2 kg with 60 N, and beside it `rider`, of 1 kg with 3 N."""
+    model = stage("z").model
+    weak = model.addJoint(0, pin.JointModelPZ(), pin.SE3.Identity(), "weak")
+    model.appendBodyToJoint(weak, pin.Inertia(1.0, np.zeros(3), np.eye(3)), pin.SE3.Identity())
+    model.addFrame(pin.Frame("rider", weak, 0, pin.SE3.Identity(), pin.FrameType.BODY))
+    return rt.Robot(model).with_motors(torque=[60, 3])
+
+
 def with_block(robot, size=(0.1, 0.1, 0.04), mass=0.5):
     return robot.with_object("block", mass=mass, size=size, carried_by="table", position=[0, 0, size[2] / 2])
 

@@ -72,7 +72,10 @@ def test_no_solution_is_status_3_with_a_report(tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["cartpole"], "Unknown study 'cartpole'. Did you mean 'cartpole-wall'? Valid choices: ball-catch"),
+        (
+            ["cartpole"],
+            "Unknown study 'cartpole'. Did you mean 'cartpole-wall'? Valid choices: balance-learning, ball-catch",
+        ),
         (["gone.py"], "Cannot read gone.py"),
         (
             ["cartpole-wall", "--set", "trial=5"],

@@ -8,7 +8,7 @@ import pytest
 from all_forces import all_forces
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from rigs import G, bang_bang, efforts, on_table, stage, with_block
+from rigs import G, bang_bang, efforts, on_table, stage, two_lifts, with_block
 from scipy.optimize import linprog, minimize
 
 import robust_to as rt
@@ -94,12 +94,8 @@ def test_an_object_with_its_own_coordinates_is_timed_like_a_carried_one():
 
 
 def test_a_robot_that_leans_on_itself_shares_the_load():
-    """Two lifts side by side. The weak one rests on the strong one, which can push it up but not pull it down."""
-    model = stage("z", torque=60).model
-    weak = model.addJoint(0, pin.JointModelPZ(), pin.SE3.Identity(), "weak")
-    model.appendBodyToJoint(weak, pin.Inertia(1.0, np.zeros(3), np.eye(3)), pin.SE3.Identity())
-    model.addFrame(pin.Frame("rider", weak, 0, pin.SE3.Identity(), pin.FrameType.BODY))
-    options = {"robot": rt.Robot(model), "torque": [60, 3], "grid": 200}
+    """The weak lift rests on the strong one, which can push it up but not pull it down."""
+    options = {"robot": two_lifts(), "grid": 200}
     trajectory = rt.retime([[0, 0], [1, 1]], contacts=[rt.Contact("rider", on="table", friction=1)], **options)
     assert trajectory.duration == pytest.approx(bang_bang(1, 63 / 3 - G, G + 3), rel=1e-3)
     with pytest.raises(rt.InfeasibleError, match="torque limit of weak"):

@@ -1,12 +1,10 @@
 """The MuJoCo executor, against Coulomb's law and Pinocchio; and the studies that rest on it."""
 
-import json
-
 import numpy as np
 import pinocchio as pin
 import pytest
 from browser import assert_drawn_and_moving, opened
-from commands import robust_to
+from commands import study_rows
 from rigs import G, efforts, on_table, stage, with_block
 
 import robust_to as rt
@@ -109,14 +107,8 @@ def test_only_the_contact_aware_humanoid_stays_up(study):
     assert aware.success
 
 
-def rows_of(name, folder):
-    done = robust_to("run", name, "--out", folder)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return {row["name"]: row["metrics"] for row in json.loads((folder / "results.json").read_text())["rows"]}
-
-
 def test_pendulum_swingup(tmp_path):
-    rows = rows_of("pendulum-swingup", tmp_path)
+    rows = study_rows(tmp_path, "pendulum-swingup")
     assert rows["torque"]["tracking_error"] < 0.01
     assert min(rows[name]["tracking_error"] for name in ("uniform", "kinematic")) > 0.2
 
@@ -124,7 +116,7 @@ def test_pendulum_swingup(tmp_path):
 @pytest.mark.long
 @pytest.mark.parametrize("name", ["humanoid-sway", "stand-up"])
 def test_humanoid_study(tmp_path, name):
-    rows = rows_of(name, tmp_path)
+    rows = study_rows(tmp_path, name)
     assert {row: metrics["success"] for row, metrics in rows.items()} == {"uniform": 0, "kinematic": 0, "contact": 1}
     with opened(tmp_path / "report.html") as page:
         assert "friction pyramids" in page.locator("#caption").inner_text()
@@ -133,5 +125,5 @@ def test_humanoid_study(tmp_path, name):
 
 @pytest.mark.long
 def test_leaning_rod(tmp_path):
-    rows = rows_of("leaning-rod", tmp_path)
+    rows = study_rows(tmp_path, "leaning-rod")
     assert rows["optimal"]["duration"] < rows["triangular"]["duration"]

@@ -1,13 +1,12 @@
 """The studies on constrained paths: their physics by Pinocchio and an LP, and the files that the command writes."""
 
-import json
 from itertools import product
 
 import numpy as np
 import pinocchio as pin
 import pytest
 from browser import assert_drawn_and_moving, opened
-from commands import robust_to
+from commands import study_rows
 from scipy.optimize import linprog
 
 import robust_to as rt
@@ -56,9 +55,7 @@ def static_loads(path, phases, heel):
 
 
 def run(folder, *arguments):
-    done = robust_to("run", *arguments, "--out", folder)
-    assert done.returncode == 0, done.stdout + done.stderr
-    rows = {row["name"]: row["metrics"] for row in json.loads((folder / "results.json").read_text())["rows"]}
+    rows = study_rows(folder, *arguments)
     assert list(rows)[:2] == ["triangular", "optimal"]
     assert rows["optimal"]["duration"] < rows["triangular"]["duration"]
     return rows

@@ -28,7 +28,7 @@ class BranchAndBound(Learner):
 
     Args:
         splitting: Which parameter to halve. "round-robin" takes turns. "greedy" takes the one that gains most time.
-            "informed" leaves alone those that do not slow the plan, and tries the others one at a time.
+            "informed" leaves alone those that do not slow the plan, and shrinks each box before it is tried.
         tolerance: Stop once the best duration is within this share of the least that could still succeed.
         repeats: The successes in a row that a setting needs.
         max_executions, max_optimizations: Stop here at the latest, with the best setting so far.
@@ -57,8 +57,9 @@ class BranchAndBound(Learner):
         try_most_cautious(search, self.repeats)
         tree = _Tree(self, search)
         try:
-            whole = Box(tree.bound(tree.boldest, 0.0), tree.boldest, tree.safest)
-            tree.explore(tree.one_at_a_time() if self.splitting == "informed" else [whole])
+            if self.splitting == "informed":
+                tree.descend()
+            tree.explore(Box(tree.bound(tree.boldest, 0.0), tree.boldest, tree.safest))
         except _Spent as spent:
             return f"It stopped at the limit of {spent}."
         if not tree.settled(tree.best, search.bound or 0.0):
@@ -85,6 +86,7 @@ class _Tree:
         self.axes = range(len(search.record.parameters))
         self.boldest, self.safest = (0.0,) * len(self.axes), (1.0,) * len(self.axes)
         self.best = self.duration(self.safest)
+        self.guess = self.boldest  # per parameter, a value that is thought to fail by itself
 
     def duration(self, point: Point) -> float:
         if Request(point) not in self.search.planned and len(self.search.planned) >= self.options.max_optimizations:
@@ -101,11 +103,17 @@ class _Tree:
     def trials_left(self) -> int:
         return (self.options.max_executions - self.search.executed.total()) // self.options.repeats
 
-    def works(self, point: Point) -> bool:
-        """Whether a setting is not known to fail. It is executed unless an earlier outcome implies its own."""
+    def implied(self, point: Point) -> bool | None:
+        """The outcome, if an earlier one implies it."""
         for step in self.search.steps:
             if no_bolder(point, step.request.point) if step.success else no_bolder(step.request.point, point):
                 return step.success
+        return None
+
+    def works(self, point: Point) -> bool:
+        """Whether a setting is not known to fail. It is executed unless an earlier outcome implies its own."""
+        if (outcome := self.implied(point)) is not None:
+            return outcome
         duration = self.duration(point)
         if duration == math.inf:
             return True
@@ -122,43 +130,49 @@ class _Tree:
             self.best, self.search.best = duration, step.request
         return step.success
 
-    def one_at_a_time(self) -> list[Box]:
-        """Shrink the whole box, and return boxes that cover what is left of it.
+    def descend(self) -> None:
+        """Find a good setting in few trials, by halving one parameter at a time from the best so far.
 
-        Each trial has all parameters but one at the box's cautious corner, so a failure cuts across the whole box.
-        `passed` joins the boldest values that succeeded so. Where each parameter has a threshold of its own, it
-        succeeds too, and the search is over. Slabs that would then be too slow to matter are set aside.
+        A failure is put down to the parameter that moved. That is only a guess, which `explore` then has to prove.
         """
-        bold, cautious, passed = self.boldest, self.safest, self.safest
-        active, bound = list(self.axes), 0.0
-        aside: list[Box] = []
-        while True:
-            bound = self.bound(bold, bound)
-            self.search.bound = min([bound, *(box.bound for box in aside)])
-            if self.settled(min(self.best, self.duration(passed)), bound):
-                break
-            if self.trials_left() == 1 and self.duration(passed) < self.best:
-                break
+        bold, passed, active, bound = self.boldest, self.safest, list(self.axes), 0.0
+        self.search.bound = self.bound(bold, bound)
+        while not self.settled(self.duration(passed), bound := self.bound(bold, bound)):
             gap = self.duration(passed) - bound
             costs = self._sweep(bold, passed, active, gap)
             if sum(costs.values()) < gap / 2:  # A parameter that was dropped may have begun to bind.
                 costs = self._sweep(bold, passed, list(self.axes), gap)
             if not costs:
-                break
-            for axis, cost in costs.items():
-                if passed[axis] < cautious[axis] and self.settled(self.duration(passed), bound + cost):
-                    slab = _moved(bold, axis, passed[axis])
-                    aside.append(Box(self.bound(slab, bound), slab, cautious))
-                    cautious = _moved(cautious, axis, passed[axis])
+                return
             active, axis = list(costs), max(costs, key=lambda axis: costs[axis])
             middle = (bold[axis] + passed[axis]) / 2
-            if self.works(_moved(cautious, axis, middle)):
+            if self.works(_moved(passed, axis, middle)):
                 passed = _moved(passed, axis, middle)
             else:
-                bold = _moved(bold, axis, middle)
-        if not self.settled(self.best, bound):
-            self.works(passed)
-        return [Box(bound, bold, cautious), *aside]
+                self.guess = bold = _moved(bold, axis, middle)
+
+    def _unfailed(self, box: Box) -> Box:
+        """Without the slabs that earlier failures cut across the whole box."""
+        bold = box.bold
+        for point in (step.request.point for step in self.search.steps if not step.success):
+            short = [axis for axis in self.axes if point[axis] < box.cautious[axis]]
+            if len(short) == 1 and point[short[0]] > bold[short[0]]:
+                bold = _moved(bold, short[0], point[short[0]])
+        return box._replace(bound=self.bound(bold, box.bound), bold=bold)
+
+    def _worth_trying(self, box: Box) -> tuple[Point, float]:
+        """A cautious corner beyond which every setting is too slow to matter, and the least duration beyond it."""
+        cautious, least = box.cautious, math.inf
+        for axis in self._sweep(box.bold, cautious, list(self.axes), self.best - box.bound):
+            low = box.bold[axis]
+            for _ in range(2):
+                middle = (low + cautious[axis]) / 2
+                duration = self.bound(_moved(box.bold, axis, middle), box.bound)
+                if self.settled(self.best, duration):
+                    cautious, least = _moved(cautious, axis, middle), min(least, duration)
+                else:
+                    low = middle
+        return cautious, least
 
     def _sweep(self, bold: Point, cautious: Point, axes: list[int], gap: float) -> dict[int, float]:
         """By how much each parameter's cautious value slows the box's fastest plan, where it does."""
@@ -166,24 +180,32 @@ class _Tree:
         costs = {axis: self.duration(_moved(bold, axis, cautious[axis])) - self.duration(bold) for axis in wide}
         return {axis: cost for axis, cost in costs.items() if cost > _NEGLIGIBLE * gap / len(self.axes)}
 
-    def explore(self, boxes: list[Box]) -> None:
+    def explore(self, whole: Box) -> None:
         """Best first: always open the box with the least bound."""
         order, unsplit = count(), math.inf
-        front = sorted((box.bound, next(order), box) for box in boxes)
+        front = [(whole.bound, next(order), whole)]
         while front:
-            bound, bold, cautious, depth = heapq.heappop(front)[2]
+            bound, bold, cautious, depth = box = heapq.heappop(front)[2]
             self.search.bound = min(bound, unsplit, self.best)
             if self.settled(self.best, bound):
                 return
+            if self.options.splitting == "informed" and self.implied(cautious) is None:
+                smaller = self._unfailed(box)
+                if smaller.bold != bold:
+                    heapq.heappush(front, (smaller.bound, next(order), smaller))
+                    continue
+                cautious, beyond = self._worth_trying(box)
+                unsplit = min(unsplit, beyond)
             if not self.works(cautious):
                 continue
             if self.settled(self.best, bound):
                 return
-            axis = self._axis(bold, cautious, depth)
+            guessed = [axis for axis in self.axes if bold[axis] < self.guess[axis] < cautious[axis]]
+            axis = guessed[0] if guessed else self._axis(bold, cautious, depth)
             if axis is None:
                 unsplit = min(unsplit, bound)
                 continue
-            middle = (bold[axis] + cautious[axis]) / 2
+            middle = self.guess[axis] if guessed else (bold[axis] + cautious[axis]) / 2
             upper = _moved(bold, axis, middle)
             for box in (
                 Box(bound, bold, _moved(cautious, axis, middle), depth + 1),

@@ -140,8 +140,8 @@ def history(search: Search) -> list[Iteration]:
     ]
 
 
-def table(iterations: list[Iteration]) -> str:
-    """Like the paper's Tables 1 and 2. Columns that no row fills are left out."""
+def cells(iterations: list[Iteration]) -> list[list[str]]:
+    """Rows like the paper's Tables 1 and 2, under their headings. Columns that no row fills are left out."""
     words = {True: "success", False: "failure", None: ""}
     rows = [
         {
@@ -156,7 +156,11 @@ def table(iterations: list[Iteration]) -> str:
         for number, each in enumerate(iterations, 1)
     ]
     columns = [[key.strip(), *(row[key] for row in rows)] for key in rows[0] if any(row[key] for row in rows)]
-    padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
+    return [list(row) for row in zip(*columns, strict=True)]
+
+
+def table(iterations: list[Iteration]) -> str:
+    padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in zip(*cells(iterations), strict=True)]
     return "\n".join("  ".join(line).rstrip() for line in zip(*padded, strict=True))
 
 

@@ -19,7 +19,7 @@ _DAMPING_TIME = 0.02  # s: the least default damping, over the stiffness
 
 
 class Record(NamedTuple):
-    """One row per tick: the coordinates, the driven joints' velocities and efforts, and at some each contact's forces."""
+    """Per tick: the coordinates, the driven joints' velocities and efforts, and every `JUDGED` the contact forces."""
 
     position: Array
     velocity: Array
