@@ -21,7 +21,7 @@ _PARTS = {3: ("x", "y", "angle"), 6: ("x", "y", "z", "qx", "qy", "qz", "qw")}  #
 
 def joints(model: pin.Model) -> Iterator[tuple[str, pin.JointModel, slice]]:
     """Each joint's name and model, and where its coordinates are."""
-    start, all_names, all_joints = 0, model.names, model.joints
+    start, all_names, all_joints = 0, model.names.tolist(), model.joints
     for index in range(1, model.njoints):  # Pinocchio ends an iteration with a C++ exception, which is slow.
         name, joint = all_names[index], all_joints[index]
         size = len(_PARTS.get(joint.nv, "_"))

@@ -63,6 +63,10 @@ class Robot:
         A joint with one degree of freedom has one: for a continuous joint, its angle. A floating base has `base.x`,
         `base.y`, `base.z` and the quaternion `base.qx` to `base.qw`. A planar joint has `.x`, `.y` and `.angle`.
         """
+        return list(self._coordinate_names)
+
+    @cached_property
+    def _coordinate_names(self) -> list[str]:
         return coordinates.names(self.model)
 
     def to_pinocchio(self, position: ArrayLike, velocity: ArrayLike, acceleration: ArrayLike) -> Sample:

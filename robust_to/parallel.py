@@ -41,11 +41,17 @@ def run(tasks: Sequence[Callable[[], T]], description: str, jobs: int | None) ->
     return results
 
 
-def spread(function: Callable[..., T], calls: Sequence[Sequence[Any]], jobs: int | None) -> list[T]:
+def spread(
+    function: Callable[..., T], calls: Sequence[Sequence[Any]], jobs: int | None, *, threads: bool = False
+) -> list[T]:
     """The function's result for each list of arguments, without a bar."""
     if len(calls) == 1:
         return [function(*calls[0])]
-    return list(Parallel(workers(jobs))(delayed(function)(*arguments) for arguments in calls))
+    return list(
+        Parallel(workers(jobs), prefer="threads" if threads else None)(
+            delayed(function)(*arguments) for arguments in calls
+        )
+    )
 
 
 def _inside(task: Callable[[], T]) -> T:

@@ -48,4 +48,6 @@ def test_links(page):
 
 def test_every_public_name_is_in_the_manual():
     text = "".join(page.read_text() for page in PAGES)
-    assert [name for name in (*rt.__all__, *rt.viz.__all__) if not re.search(rf"\b{name}\b", text)] == []
+    assert [
+        name for name in (*rt.__all__, *rt.viz.__all__, *rt.learning.__all__) if not re.search(rf"\b{name}\b", text)
+    ] == []

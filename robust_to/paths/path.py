@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from robust_to import checks
 from robust_to.checks import Array
 from robust_to.errors import InputError
+from robust_to.paths.spline_kernels import on_cubics
 
 if TYPE_CHECKING:
     from robust_to.models.contacts import Contact
@@ -168,11 +169,8 @@ class Path:
 
     def _on_pieces(self, pieces: Any, distances: Array, derivative: int) -> Array:
         """At `distances` from the first knots of `pieces`."""
-        c1, c2, c3 = np.moveaxis(self._coefficients[pieces], -2, 0)
-        d = distances[..., None]
-        if derivative == 0:
-            return self.points[pieces] + d * (c1 + d * (c2 + d * c3))
-        return c1 + d * (2 * c2 + 3 * d * c3) if derivative == 1 else 2 * c2 + 6 * d * c3
+        values = on_cubics(self.points, self._coefficients, np.ravel(pieces), np.ravel(distances), derivative)
+        return values.reshape(*np.shape(distances), values.shape[1])
 
     def _place(self, s: float) -> str:
         """In words. Waypoints count from 1."""

@@ -119,3 +119,18 @@ def natural_tangents(points: Array, knots: Array, ends: Array) -> Array:
                 slopes[row, joint] -= upper[row] * slopes[row + 1, joint]
                 result[0, row, joint], result[1, row, joint] = slopes[row, joint], slopes[row + 1, joint]
     return result
+
+
+@compiled
+def on_cubics(points: Array, cubics: Array, pieces: Array, distances: Array, derivative: int) -> Array:
+    """A path's values, or a derivative, at `distances` along its `pieces`."""
+    result = np.empty((len(pieces), cubics.shape[2]))
+    for row in range(len(pieces)):
+        piece, d = pieces[row], distances[row]
+        for joint in range(cubics.shape[2]):
+            c1, c2, c3 = cubics[piece, 0, joint], cubics[piece, 1, joint], cubics[piece, 2, joint]
+            if derivative == 0:
+                result[row, joint] = points[piece, joint] + d * (c1 + d * (c2 + d * c3))
+            else:
+                result[row, joint] = c1 + d * (2 * c2 + 3 * d * c3) if derivative == 1 else 2 * c2 + 6 * d * c3
+    return result

@@ -110,7 +110,9 @@ class ContactLimit(DynamicLimit):
         length = float(points.path.knots[-1] - points.path.knots[0])
         ceilings = np.full(len(middles), np.inf) if self.ceiling is None else np.interp(points.s, *self.ceiling)
         calls = [(part, ceilings[run], length) for part, run in self._runs(stated)]
-        polygons = [each for run in parallel.spread(force_programs.polygons, calls, self._jobs) for each in run]
+        polygons = [
+            each for run in parallel.spread(force_programs.polygons, calls, self._jobs, threads=True) for each in run
+        ]
         instants = np.repeat(np.arange(len(polygons)), [len(polygon.edges) for polygon in polygons])
         duals = np.concatenate([polygon.duals for polygon in polygons]) @ np.eye(len(self.loads.sizes))[rows]
         causes = self._blame(balance, instants, duals)
@@ -132,7 +134,7 @@ class ContactLimit(DynamicLimit):
             balance = loads.balance(loads.demand(state), generalized, contacts.active(motion.points.s[batch]))
             self._reserve(balance, state.position)
             calls = [(part, loads.powered, shares) for part, _ in self._runs(balance)]
-            runs = parallel.spread(force_programs.margins, calls, self._jobs)
+            runs = parallel.spread(force_programs.margins, calls, self._jobs, threads=True)
             found, duals = map(np.concatenate, zip(*runs, strict=True))
             values.append(found)
             causes.append(self._blame(balance, np.arange(len(found)), duals))

@@ -42,9 +42,10 @@ class _Program:
     """Matrices of one shape and sparsity, each with a row per variable."""
 
     def __init__(self, matrices: Array) -> None:
-        self._matrices, self._used = matrices, np.abs(matrices).max(axis=0) > 1e-12
+        self._matrices, self._used = matrices, np.maximum(matrices.max(axis=0), -matrices.min(axis=0)) > 1e-12
         self._starts = np.append(0, np.cumsum(self._used.sum(axis=1))).astype(np.int32)
         self._indices = np.nonzero(self._used)[1].astype(np.int32)
+        self._places = np.flatnonzero(self._used)
         self._continuous = np.zeros(len(self._used), np.int32)
         self._basis: Any = None
         self.highs = highspy.Highs()
@@ -54,7 +55,7 @@ class _Program:
             self.highs.setOptionValue(name, value)
 
     def load(self, index: int, cost: Array, columns: tuple[Array, Array], rows: tuple[Array, Array]) -> None:
-        values = self._matrices[index][self._used]
+        values = self._matrices[index].take(self._places)
         shape, matrix = (*self._used.shape, len(values)), (self._starts, self._indices, values)
         self.highs.passModel(
             *shape, 1, -1, 0.0, cost, *columns, *rows, *matrix, self._continuous

@@ -37,6 +37,8 @@ class _JointLimit(Limit):
         """How far each joint may go below and above zero: one row per cell, or one for all."""
         above = self._side(self.upper, grid, 1.0)
         below = above if self.lower is None else self._side(self.lower, grid, -1.0)
+        if len(below) == len(above):
+            return below, above
         rows = max(len(above), len(below))
         return np.repeat(below, rows // len(below), axis=0), np.repeat(above, rows // len(above), axis=0)
 
@@ -80,6 +82,8 @@ class _JointLimit(Limit):
 def _per_joint(values: Array, path: Path, what: str, sign: float) -> Array:
     """One column per coordinate. Values for a robot's joints leave a floating base and objects free."""
     names, robot = path.joint_names, path.robot
+    if values.ndim == 2 and values.shape[1] == len(names):
+        return values
     own = np.ones(len(names), dtype=bool)
     if robot is not None and (robot.floating or robot._objects):
         free = {"base" if robot.floating else "", *(body.name for body in robot._objects)}
@@ -89,7 +93,7 @@ def _per_joint(values: Array, path: Path, what: str, sign: float) -> Array:
     if values.ndim != 2 or values.shape[1] not in (1, len(joints), len(names)):
         raise InputError(f"{what} has {values.shape[-1]} entries, but needs 1 or {len(joints)}: {', '.join(joints)}.")
     result = np.full((len(values), len(names)), sign * np.inf)
-    result[:, own | (values.shape[1] == len(names))] = values
+    result[:, own] = values
     return result
 
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from robust_to import checks
 from robust_to.checks import Array
+from robust_to.compiled import compiled
 from robust_to.errors import InputError
 from robust_to.paths.path import Path
 from robust_to.timing.grid import Grid
@@ -173,11 +174,9 @@ def cell_rows(
     grid: Grid, a: Array, b: Array, c: Array, lower: Array, upper: Array, names: Sequence[str | tuple[str, str]]
 ) -> Rows:
     """For `lower <= a s̈ + b x + c <= upper`. Terms have the shape (3, cells, columns), and bounds lack the 3."""
-    # s̈ = (x₁ − x₀) / 2h, and x is linear. A parabola lies between its Bernstein coefficients.
-    share, slope = np.array([0.0, 0.5, 1.0])[:, None, None], a / (2 * grid.widths[:, None])
-    first, second, constant = map(_bernstein, ((1 - share) * b - slope, share * b + slope, c))
-    lower, upper = (np.repeat(bound, 3, axis=1) for bound in (lower, upper))
-    return Rows(first, second, lower - constant, upper - constant, names)
+    terms = (np.require(term, requirements="CW") for term in (a, b, c, lower, upper))
+    first, second, below, above = _bernstein_rows(grid.widths, *terms)
+    return Rows(first, second, below, above, names)
 
 
 def end_rows(grid: Grid, table: Array, causes: Array, names: Sequence[str | tuple[str, str]]) -> Rows:
@@ -188,9 +187,23 @@ def end_rows(grid: Grid, table: Array, causes: Array, names: Sequence[str | tupl
     return Rows(first, second, np.full(bound.shape, -np.inf), bound, names, np.hstack(np.split(causes, 2)))
 
 
-def _bernstein(values: Array) -> Array:
-    start, middle, end = values
-    return np.stack([start, 2 * middle - (start + end) / 2, end], axis=2).reshape(len(start), -1)
+@compiled
+def _bernstein_rows(widths: Array, a: Array, b: Array, c: Array, lower: Array, upper: Array) -> Array:
+    """`s̈ = (x₁ − x₀) / 2h`, and `x` is linear. A parabola lies between its Bernstein coefficients."""
+    result = np.empty((4, a.shape[1], 3 * a.shape[2]))
+    for cell in range(a.shape[1]):
+        per_x, low, high = 0.5 / widths[cell], lower[min(cell, len(lower) - 1)], upper[min(cell, len(upper) - 1)]
+        for k in range(a.shape[2]):
+            a0, a1, a2 = a[0, cell, k] * per_x, a[1, cell, k] * per_x, a[2, cell, k] * per_x
+            b0, b1, b2 = b[0, cell, k], b[1, cell, k], b[2, cell, k]
+            c0, c1, c2 = c[0, cell, k], c[1, cell, k], c[2, cell, k]
+            inner = 2 * a1 - (a0 + a2) / 2
+            first, second = (b0 - a0, b1 - b0 / 2 - inner, -a2), (a0, b1 - b2 / 2 + inner, b2 + a2)
+            for index, constant in enumerate((c0, 2 * c1 - (c0 + c2) / 2, c2)):
+                column = 3 * k + index
+                result[0, cell, column], result[1, cell, column] = first[index], second[index]
+                result[2, cell, column], result[3, cell, column] = low[k] - constant, high[k] - constant
+    return result
 
 
 def _caps(weights: Array, room: Array, names: Sequence[str]) -> Caps:

@@ -58,7 +58,10 @@ class Polygons:
                 height = max(map(len, row_causes))
                 named = np.hstack([np.repeat(each, height // len(each), axis=0) for each in row_causes])
                 arguments = [*_side_by_side(rows), named, *bounds]
-                kept, kept_causes = _prune(*arguments)
+                room = 6 * len(part) + 2 * named.shape[1]  # Room for every row would cost more than the pruning.
+                while (pruned := _prune(*arguments, room))[0] < 0:
+                    room *= 4
+                _, kept, kept_causes = pruned
                 lines.append(kept)
                 line_causes.append(kept_causes)
         joined = np.concatenate([np.empty((0, 2)), *lines]), np.concatenate([np.empty(0, np.int64), *line_causes])
@@ -108,13 +111,19 @@ def _prune(
     high: Array,
     high_causes: Array,
     sizes: Array,
-) -> tuple[Array, Array]:
-    """Keep only the rows that bound each polygon: the lowest ceilings and the highest floors over `0 <= x₀ <= high`."""
+    room: int,
+) -> tuple[int, Array, Array]:
+    """Keep only the rows that bound each polygon: the lowest ceilings and the highest floors over `0 <= x₀ <= high`.
+
+    Returns their number, or −1 if there is too little `room` for them.
+    """
     cells, columns = first.shape
-    lines, line_causes = np.empty((2 * cells * columns, 2)), np.empty(2 * cells * columns, np.int64)
+    lines, line_causes = np.empty((room, 2)), np.empty(room, np.int64)
     slopes, sides, rivals = np.empty(columns), np.empty((2, columns)), np.empty(columns, np.int64)
     count = 0
     for cell in range(cells):
+        if count + 2 * columns > room:
+            return -1, lines, line_causes
         row, named = min(cell, len(lower) - 1), min(cell, len(causes) - 1)
         upright = False
         for column in range(columns):
@@ -163,4 +172,4 @@ def _prune(
                 if left == 0:
                     break
             sizes[2 * cell + side] = count - before
-    return lines[:count].copy(), line_causes[:count].copy()
+    return count, lines[:count], line_causes[:count]

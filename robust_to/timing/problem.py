@@ -46,8 +46,7 @@ class TimingProblem:
         grid: The number of cells; at least one per piece of the path and two between stops. By default the grid is
             doubled until that shortens the duration by less than 0.5 %.
         refine: Check the limits between grid points, and cut the cells in which one is exceeded by 0.1 %.
-        jobs: The number of processes for the contacts' linear programs: by default 1, or what `robust-to run` was
-            given.
+        jobs: The number of cores for the contacts' linear programs: by default 1, or what `robust-to run` was given.
     """
 
     def __init__(

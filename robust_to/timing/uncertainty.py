@@ -106,15 +106,14 @@ class Deviations:
         self.errors[:, motors.driven] = uncertainty._errors(path)[:, motors.columns]
         carried = {body.name: body.inertia for body in robot._objects if body.carried}
         self.variants: list[list[Rnea]] = []
+        self._without: list[Rnea] = []
         for name in dict.fromkeys([*uncertainty.mass, *uncertainty.center_of_mass]):
             own = carried[checks.choice(name, "carried object", carried)]
             box = _ends(uncertainty.center_of_mass.get(name, (own.lever, own.lever)), "The centre of mass")
-            self.variants.append([])
-            for mass, *center in product(*map(np.unique, (uncertainty.mass.get(name, own.mass), *box.T))):
-                model = robot.model.copy()
-                corner = pin.Inertia(float(mass), np.array(center), own.inertia * mass / own.mass)
-                model.inertias[model.getJointId(name)] = corner
-                self.variants[-1].append(Rnea(model))
+            corners = product(*map(np.unique, (uncertainty.mass.get(name, own.mass), *box.T)))
+            inertias = [pin.Inertia(float(m), np.array(center), own.inertia * m / own.mass) for m, *center in corners]
+            self.variants.append([_with_inertia(robot.model, name, inertia) for inertia in inertias])
+            self._without.append(_with_inertia(robot.model, name, pin.Inertia.Zero()))
 
     def responses(self, q: Array, rnea: Rnea | None = None) -> Array:
         """Of shape (uncertain joints, configurations, nv): the columns of the mass matrix."""
@@ -135,11 +134,24 @@ class Deviations:
     def corners(self, states: Sequence[Sample], responses: Array, faces: Array) -> list[Array]:
         """Per uncertain object, of shape (corners, states, configurations, faces): what each corner adds.
 
-        The states share their configurations. What a corner adds to the reserve is part of each.
+        The states share their configurations. Each includes the change of the reserve, which is bounded by the sum of
+        each uncertain object's own and that of everything else. So the objects' worst corners can be found one by one.
         """
-        nominal, result = np.array([self._nominal(state) for state in states if self.variants]), []
-        for variants in self.variants:
+        if not self.variants:
+            return []
+        q, nominal, result = states[0].position, np.array([self._nominal(state) for state in states]), []
+        others = [self.responses(q, rnea) for rnea in self._without]
+        rest = self.reserve(responses - sum(responses - each for each in others), faces) - self.reserve(
+            responses, faces
+        )
+        for variants, without in zip(self.variants, others, strict=True):
             added = np.array([[rnea(state) for state in states] for rnea in variants]) - nominal
-            reserves = [self.reserve(self.responses(states[0].position, rnea) - responses, faces) for rnea in variants]
-            result.append(added @ faces.T + np.array(reserves)[:, None])
+            reserves = [self.reserve(self.responses(q, rnea) - without, faces) for rnea in variants]
+            result.append(added @ faces.T + np.array(reserves)[:, None] + rest / len(others))
         return result
+
+
+def _with_inertia(model: pin.Model, joint: str, inertia: pin.Inertia) -> Rnea:
+    changed = model.copy()
+    changed.inertias[model.getJointId(joint)] = inertia
+    return Rnea(changed)
