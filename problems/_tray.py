@@ -9,7 +9,7 @@ PAPER = "Luo and Hauser’s paper on robust trajectory optimization under fricti
 FRICTION, BLOCK, NOISE = 0.5, (0.08, 0.08, 0.05), {"tray": (2.0, 2.0, 0.0)}  # The block's size is in m, the noise in N.
 MAX_SLIP, CELLS = 0.0005, 200
 WAY = [(0.75, -0.6, 0.25), (0.95, -0.15, 0.45), (0.7, 0.35, 0.35), (0.35, 0.8, 0.55)]  # of the tray's centre
-VIEW = (1, -0.3, 0.55)
+VIEW = (0.75, -1, 0.45)
 SHAPES = [
     rt.viz.Box([0.3, 0.24, 0.01], [0, 0, -0.005], frame="tray", color="#30638e"),
     rt.viz.Rod([-0.2, 0, -0.005], [-0.14, 0, -0.005], radius=0.012, frame="tray", color="#30638e"),

@@ -174,7 +174,7 @@ def cell_rows(
     grid: Grid, a: Array, b: Array, c: Array, lower: Array, upper: Array, names: Sequence[str | tuple[str, str]]
 ) -> Rows:
     """For `lower <= a s̈ + b x + c <= upper`. Terms have the shape (3, cells, columns), and bounds lack the 3."""
-    terms = (np.require(term, requirements="CW") for term in (a, b, c, lower, upper))
+    terms = (np.require(term, requirements=["C", "W"]) for term in (a, b, c, lower, upper))
     first, second, below, above = _bernstein_rows(grid.widths, *terms)
     return Rows(first, second, below, above, names)
 

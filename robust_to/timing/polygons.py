@@ -59,7 +59,7 @@ class Polygons:
                 named = np.hstack([np.repeat(each, height // len(each), axis=0) for each in row_causes])
                 arguments = [*_side_by_side(rows), named, *bounds]
                 room = 6 * len(part) + 2 * named.shape[1]  # Room for every row would cost more than the pruning.
-                while (pruned := _prune(*arguments, room))[0] < 0:
+                while (pruned := _prune(room, *arguments))[0] < 0:
                     room *= 4
                 _, kept, kept_causes = pruned
                 lines.append(kept)
@@ -102,6 +102,7 @@ def _cap(values: Array, causes: Array, shift: int, high: Array, high_causes: Arr
 
 @compiled
 def _prune(
+    room: int,
     first: Array,
     second: Array,
     lower: Array,
@@ -111,7 +112,6 @@ def _prune(
     high: Array,
     high_causes: Array,
     sizes: Array,
-    room: int,
 ) -> tuple[int, Array, Array]:
     """Keep only the rows that bound each polygon: the lowest ceilings and the highest floors over `0 <= x₀ <= high`.
 
