@@ -31,7 +31,8 @@ class Contact:
 
     Args:
         frame: The frame, or the object, that the points are fixed to.
-        points: One row each, in `frame`. By default its origin, or an object's four lower corners.
+        points: One row each, in `frame`. By default its origin, or an object's four lower corners; on another
+            carried object, those of the overlap.
         friction: Coulomb's coefficient.
         on: The frame, or the object, that the surface is fixed to. By default it is the world.
         normal: The direction in which the surface pushes, in the axes of `on`, with which it turns.
@@ -156,6 +157,8 @@ class ContactSet:
                 raise InputError(f"Contact {name!r} is between {each.frame!r} and {each.on!r}, which are one body.")
             corners = np.array(list(product((-0.5, 0.5), (-0.5, 0.5), (-0.5,))))
             default = corners * objects[each.frame].size if each.frame in objects else np.zeros((1, 3))
+            if each.points is None and all(end in objects and objects[end].carried for end in (each.frame, each.on)):
+                default = _overlap(robot, each, objects[each.frame].size, objects[each.on].size)
             self.points.append(default if each.points is None else np.array(each.points))
         for name in objects if release else ():
             if model.getJointId(name) not in self.joints:
@@ -249,6 +252,26 @@ class ContactSet:
             own = weights[:, self.columns[index]].reshape(*points.shape[:2], contact.sides) @ contact._edges(share)
             result[name] = ContactForces(contact, active[:, index], points, own @ axes.swapaxes(1, 2), axes)
         return result
+
+
+def _overlap(robot: Robot, contact: Contact, size: Array, below: Array) -> Array:
+    """The corners of the part of a carried object's underside that lies on another."""
+    own, other = (robot.model.frames[robot.frame_id(name)] for name in (contact.frame, contact.on))
+    offset = own.placement.actInv(other.placement)
+    low, high = (
+        np.maximum(-size / 2, offset.translation - below / 2),
+        np.minimum(size / 2, offset.translation + below / 2),
+    )
+    aligned = own.parentJoint == other.parentJoint and np.allclose(offset.rotation, np.eye(3))
+    if (
+        not aligned
+        or (low >= high)[:2].any()
+        or abs(offset.translation[2] + (below[2] + size[2]) / 2) > contact.tolerance
+    ):
+        raise InputError(
+            f"{contact.frame!r} does not rest on top of {contact.on!r}. Mend its position, or give points."
+        )
+    return np.array(list(product(*zip(low[:2], high[:2], strict=True), [-size[2] / 2])))
 
 
 def distinct_names(contacts: Sequence[Contact]) -> list[str]:

@@ -117,6 +117,8 @@ class Loads:
         self.sizes = np.append(own, np.minimum(self.contacts.weights, most)[self.pressed])
         kinds = ["torque" if entry in self.motors.driven else "support" for entry in self.entries]
         self.causes = [(kind, self.motors.names[entry]) for kind, entry in zip(kinds, self.entries, strict=True)]
+        for row in np.flatnonzero((self.motors.friction[self.entries] >= self.limits) & (self.limits > 0)):
+            self.causes[row] = "torque", f"{self.causes[row][1]} (its joint friction takes all of it: lock the joint)"
         self.causes += [("normal force", self.contacts.names[index]) for index in self.pressed]
 
     def batches(self, count: int) -> list[slice]:

@@ -5,6 +5,7 @@ Bisection works in a calm world. ILROBS works in one where a level force of 2 N 
 and learns the acceleration error too. Each result is then tried afresh in its learner's world.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
 from typing import Any
@@ -63,13 +64,16 @@ def study(blocks: int = 1, seed: int = 0, trials: int = 100) -> rt.Comparison:
 
 def growth(plan: Any, learned: Any, world: rt.Executor, trials: int, seed: int) -> Figure:
     lower, upper = learned.acceleration_error
-    plans = [plan(tray.FRICTION, (lower + upper) / 2 + k * np.outer([-1, 1], (upper - lower) / 2)) for k in DEVIATIONS]
-    outcomes = [world.trials(each, trials, seed=seed) for each in plans]
+    plans = {}
+    for k in DEVIATIONS:
+        with suppress(rt.InfeasibleError):  # A large enough error leaves no friction.
+            plans[k] = plan(tray.FRICTION, (lower + upper) / 2 + k * np.outer([-1, 1], (upper - lower) / 2))
+    outcomes = [world.trials(each, trials, seed=seed) for each in plans.values()]
     figure = Figure(figsize=(11, 2.8), layout="constrained")
     left, right = figure.subplots(1, 2)
-    left.fill_between(DEVIATIONS, *(100 * np.transpose([each.interval for each in outcomes])), alpha=0.2, linewidth=0)
-    left.plot(DEVIATIONS, [100 * each.rate for each in outcomes], "o-")
+    left.fill_between(list(plans), *(100 * np.transpose([each.interval for each in outcomes])), alpha=0.2, linewidth=0)
+    left.plot(list(plans), [100 * each.rate for each in outcomes], "o-")
     left.set(xlabel="K (standard deviations)", ylabel="success (%), with its 95 % interval")
-    right.plot(DEVIATIONS, [each.duration for each in plans], "o-")
+    right.plot(list(plans), [each.duration for each in plans.values()], "o-")
     right.set(xlabel="K (standard deviations)", ylabel="duration (s)")
     return figure

@@ -45,7 +45,7 @@ def number(value: Any, what: str, *, least: float = -np.inf, most: float = np.in
     """One finite number in [least, most]."""
     result = array(value, what)
     if result.size != 1:
-        raise InputError(f"{what} must be one number, not {result.size}.")
+        raise InputError(f"{what} must be one number, not {result.size} of them.")
     scalar = float(result.item())
     if positive and scalar <= 0:
         raise InputError(f"{what} must be above 0, not {scalar:g}.")

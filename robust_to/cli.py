@@ -123,7 +123,8 @@ def retime(
         grid=grid,
     )
     trajectory.save(out, rate=rate)
-    print(f"{len(waypoints.points):,} waypoints in {trajectory.duration:.6g} s. Wrote {out} at {rate:g} Hz.")
+    count = f"{len(waypoints.points):,} waypoints" if len(waypoints.points) > 1 else "1 waypoint"
+    print(f"{count} in {trajectory.duration:.6g} s. Wrote {out} at {rate:g} Hz.")
     if (worst := trajectory.worst_margin) is not None:
         print(
             f"The greatest torque is {100 * (1 - worst.share):.1f} % of its limit: {worst.part}, at {worst.time:.3f} s."

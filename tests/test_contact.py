@@ -232,3 +232,21 @@ def test_phases_hand_their_contacts_to_the_path():
 def test_refusals(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+def test_a_wide_object_on_a_narrow_one_tips_over_the_narrow_ones_edge():
+    def timed(position):
+        robot = with_block(stage("x"), (0.04, 0.04, 0.01), mass=100)
+        robot = robot.with_object("wide", mass=0.1, size=[0.2] * 3, carried_by="block", position=position)
+        return rt.retime([0, 1], robot=robot, contacts=[*on_table(), rt.Contact("wide", on="block", friction=1)])
+
+    assert timed([0, 0, 0.105]).duration == pytest.approx(bang_bang(1, 0.2 * G), rel=1e-4)
+    for position in ([0.3, 0, 0.105], [0, 0, 0.2]):
+        with pytest.raises(rt.InputError, match="'wide' does not rest on top of 'block'"):
+            timed(position)
+
+
+def test_a_floating_robot_needs_a_contact_throughout(swaying):
+    contacts = [dataclasses.replace(contact, during=(0, 1)) for contact in swaying.contacts]
+    with pytest.raises(rt.InfeasibleError, match="No contact is made between waypoints"):
+        rt.retime(swaying.path, contacts=contacts)

@@ -142,3 +142,20 @@ def test_batched_evaluation_matches_casadi(last):
     outputs = ca.vertcat(x[0] * x[1] - 2 * x[2], -ca.sin(x[0]) / x[1], 1 / ca.norm_2(x), 7, x[1], last(x[0] + x[2]))
     rows = np.random.default_rng(0).uniform(0.5, 2, (1001, 3))
     assert Batched(x, outputs)(rows) == pytest.approx(ca.Function("f", [x], [outputs])(rows.T).full().T, rel=1e-14)
+
+
+@pytest.mark.parametrize("grid", [20, 200, None])
+def test_damping_does_not_stop_a_swing_that_needs_its_speed(grid):
+    robot = rt.load_robot("pendulum").with_motors(torque=6.5, damping=0.2)
+    trajectory = rt.retime([0, -1.1, np.pi], robot=robot, grid=grid)
+    assert 0.99 < np.abs(efforts(robot, trajectory, np.linspace(0, trajectory.duration, 5000))).max() / 6.5 < 1.001
+
+
+def test_an_end_that_cannot_be_held_gets_a_warning():
+    with pytest.warns(UserWarning, match="cannot stay at rest at waypoint 2 .* torque limit of angle"):
+        rt.retime([0, 0.8], robot=rt.load_robot("pendulum"))
+
+
+def test_a_joint_that_its_friction_blocks_is_named_as_such():
+    with pytest.raises(rt.InfeasibleError, match="joint friction takes all of it"):
+        rt.retime([0, 1], robot=stage("x", torque=1).with_motors(friction=1))

@@ -36,9 +36,14 @@ class ContactLimit(DynamicLimit):
         names = loads.contacts.names
         self._causes = [*loads.causes, *((kind, name) for kind in ("friction", "support") for name in names)]
 
-    def linearize(self, grid: Grid, x: Array) -> None:
-        super().linearize(grid, x)
+    def linearize(self, grid: Grid, x: Array, *, safe: bool = True) -> None:
+        super().linearize(grid, x, safe=safe)
         self._known = {}
+
+    def forget(self) -> None:
+        if self._profile is not None:
+            self._known = {}
+        super().forget()
 
     def _on(self, grid: Grid) -> Rows:
         cells, middles = len(grid), grid.middles
@@ -78,7 +83,7 @@ class ContactLimit(DynamicLimit):
         demand = np.stack([found.speed_squared, found.acceleration, found.constant], axis=2)
         balance = loads.balance(demand, loads.contacts.generalized(found.frames, loads.share), active)
         own, count = slice(len(loads.entries)), len(loads.sizes)
-        losses = self._losses(found, middles, widths, np.stack([loads.motors.limits] * 2))
+        losses = self._losses(found, middles, widths)
         (forward, above), (backward, below) = (np.array(loss)[..., loads.entries] / loads.sizes[own] for loss in losses)
         balance.upper[:, own] -= above
         balance.lower[:, own] += below

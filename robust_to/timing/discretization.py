@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING
@@ -41,8 +42,13 @@ class Discretization:
             limit.ceiling = self._ceiling() if limit._costly else None
 
     def solve(self, choose: Choose) -> TimedPath:
-        self._problem._check_rest()
-        grid, polygons, x = self.first()
+        restless = self._problem._check_rest()
+        try:
+            grid, polygons, x = self.first()
+        except InfeasibleError as error:
+            raise InfeasibleError(" ".join([str(error), *restless[:1]])) from None
+        for warning in restless:
+            warnings.warn(f"{warning} The timing only passes through rest there.", stacklevel=4)
         x, known = choose(grid, polygons, x), None
         if not self._problem._refine:
             return TimedPath(self._problem, grid, x, polygons)
@@ -58,9 +64,12 @@ class Discretization:
             for limit in self._dynamic:
                 if limit.deviations.variants:  # The excess may be at a corner that is not yet among the rows.
                     limit.linearize(grid, x)
-            grid, polygons, x = self.on(grid.split(parts))
+            try:
+                grid, polygons, x = self.on(grid.split(parts))
+            except InfeasibleError:
+                grid, polygons, x = self._at_least(grid.split(parts))
             x = choose(grid, polygons, x)
-            known = checked.split(parts, before, x)
+            known = checked.split(parts, before, x) if len(grid) == parts.sum() else None
         assert checked is not None
         raise SolverError(
             f"Refining the grid does not mend {refusals.describe(checked.cause)}, which is exceeded by "
@@ -71,12 +80,7 @@ class Discretization:
     def first(self) -> tuple[Grid, Polygons, Array]:
         """The grid, its constraints, and a feasible profile. The default grid is doubled until that gains little."""
         if self._problem._cells is not None:
-            grid, sampled = self._problem._grid(self._problem._cells), not all(each._exact for each in self._limits)
-            while self._problem._refine and sampled and len(grid) < _COARSE:
-                with suppress(InfeasibleError):
-                    return self._settled(grid)
-                grid = grid.split(np.full(len(grid), 2))
-            return self._settled(grid)
+            return self._at_least(self._problem._grid(self._problem._cells))
         costly = any(limit._costly for limit in self._limits)
         grid, before = self._problem._grid(None, 0.1 if costly else 0.5, lean=costly), np.inf
         for doublings in range(64):
@@ -95,6 +99,14 @@ class Discretization:
             grid = grid.split(np.full(len(grid), 2)) if costly else self._problem._grid(None, 2.0**doublings)
         return grid, polygons, x
 
+    def _at_least(self, grid: Grid) -> tuple[Grid, Polygons, Array]:
+        """On this grid, or on a finer one if it is coarse and has no timing."""
+        while self._problem._refine and len(grid) < _COARSE and not all(limit._exact for limit in self._limits):
+            with suppress(InfeasibleError):
+                return self._settled(grid)
+            grid = grid.split(np.full(len(grid), 2))
+        return self._settled(grid)
+
     def _ceiling(self) -> tuple[Array, Array] | None:
         """Well above the fastest profile under the cheap limits. Most corners of a contact polygon lie beyond it."""
         try:
@@ -105,13 +117,27 @@ class Discretization:
 
     def _settled(self, grid: Grid) -> tuple[Grid, Polygons, Array]:
         """Repeated until the limits that learn from a profile change it no more."""
-        result, learners = self.on(grid), [limit for limit in self._dynamic if limit.learns]
-        for _ in range(_ROUNDS if learners else 0):
+        learners = [limit for limit in self._dynamic if limit.learns]
+        try:
+            result = self.on(grid)
+            for safe, gain in ((False, 0.01), (True, 0.001)) if learners else ():
+                for _ in range(_ROUNDS if safe or not learners[0].safe else 0):
+                    x = sweep.solve(result[1], grid.widths, result[2])
+                    for limit in learners:
+                        limit.linearize(grid, x, safe=safe)
+                    before, result = result[2], self.on(grid)
+                    if (
+                        abs(
+                            sweep.durations(grid.widths, result[2]).sum() / sweep.durations(grid.widths, before).sum()
+                            - 1
+                        )
+                        < gain
+                    ):
+                        break
+        except InfeasibleError:
             for limit in learners:
-                limit.linearize(grid, result[2])
-            before, result = sweep.durations(grid.widths, result[2]).sum(), self.on(grid)
-            if abs(sweep.durations(grid.widths, result[2]).sum() - before) < 1e-3 * before:
-                break
+                limit.forget()
+            raise
         return result
 
     def on(self, grid: Grid, limits: Sequence[Limit] | None = None) -> tuple[Grid, Polygons, Array]:
@@ -122,7 +148,7 @@ class Discretization:
         if not bounded and not any(isinstance(limit, JointAcceleration) for limit in limits):
             raise InputError(
                 "Nothing limits the acceleration, so the velocity would jump. Give an acceleration limit; URDF files "
-                "have none. To allow the jumps, give an infinite one."
+                "have none, and rt.Kinematic takes its own. To allow the jumps, give an infinite one."
             )
         still = ~np.asarray(self._path._coefficients.any(axis=(1, 2)))
         if still.any():  # Nothing bounds the rate on a piece that goes nowhere: pass it in no time to speak of.

@@ -25,7 +25,7 @@ class DynamicLimit(Limit):
     """One serves a single solve, since it learns from each profile.
 
     Attributes:
-        learns: Whether `linearize` changes its rows.
+        learns: Whether `linearize` changes its rows; `safe` is whether they then bound the damping.
         ceiling: Values of `s`, and at each an `x` that the other limits keep the profile under.
     """
 
@@ -36,31 +36,30 @@ class DynamicLimit(Limit):
         self.learns = bool(loads.motors.damping[loads.entries].any() or deviations.variants)
         self.ceiling: tuple[Array, Array] | None = None
         self._profile: tuple[Array, Array] | None = None
+        self.safe = False
 
-    def linearize(self, grid: Grid, x: Array) -> None:
-        """Make the bound on the damping tight at this profile. Before the first call, damping is left out."""
-        self._profile = grid.nodes, x
+    def linearize(self, grid: Grid, x: Array, *, safe: bool = True) -> None:
+        """Make the model of the damping exact at this profile. Before the first call, damping is left out."""
+        self._profile, self.safe = (grid.nodes, x), safe
 
-    def _losses(self, found: Terms, middles: Array, widths: Array, room: Array) -> tuple[Loss, Loss]:
+    def forget(self) -> None:
+        self._profile, self.safe = None, False
+
+    def _losses(self, found: Terms, middles: Array, widths: Array) -> tuple[Loss, Loss]:
         """Forward and backward, at points in the cells with these middles and widths. A loss never counts as a help.
 
-        Damping takes `√x`, which lies under its tangent `(x / r + r) / 2` at any rate `r`. The rate is the profile's,
-        but not so high that the tangent would take more than half of the `room` that the limits leave at rest.
+        Damping takes `√x`. With the profile's rate `r`, the tangent `(x / r + r) / 2` is never less, and so is safe.
+        But from a profile that is far too fast, it can rule out all motion. The secant `x / r` cannot, and leads there.
         """
         motors, result = self.loads.motors, []
         reach = widths[:, None] * np.abs(found.bend) - 1e-12 * np.abs(found.tangent).max(axis=1, keepdims=True)
-        for sign, left in zip((1, -1), room, strict=True):
+        for sign in (1, -1):
             friction = motors.friction * (sign * found.tangent + reach > 0)
             drag, rate = np.zeros_like(friction), np.ones((1, 1))
             if self._profile is not None:
                 drag = motors.damping * np.maximum(sign * found.tangent, 0)
                 rate = np.sqrt(np.maximum(np.interp(middles, *self._profile), 1e-200))[:, None]
-                with np.errstate(divide="ignore"):
-                    most = np.where(left > friction, left - friction, np.inf) / (motors.damping * np.abs(found.tangent))
-                rate = np.minimum(rate, self._least(most))
-            result.append(Loss(drag / (2 * rate), friction + drag * rate / 2))
+            result.append(
+                Loss(drag / (2 * rate), friction + drag * rate / 2) if self.safe else Loss(drag / rate, friction)
+            )
         return result[0], result[1]
-
-    def _least(self, values: Array) -> Array:
-        """Over the points that share one tangent."""
-        return values

@@ -49,7 +49,8 @@ class Dynamics:
                 "that each rest on one support."
             )
         if erring and loads.contacts and faces is None and any(body.carried for body in robot._objects):
-            raise InfeasibleError(
+            slippery = any(each.friction * loads.share == 0 for each in loads.contacts.contacts)
+            raise (InfeasibleError if slippery else InputError)(
                 "No timing is known to bear the acceleration error. Each carried object must rest on one support, with "
                 "friction, on points that do not lie in one line."
             )
@@ -69,6 +70,8 @@ class Dynamics:
         if self._programs is not None and self._programs[0].contacts:
             check_sliding(self._programs[0], path)
         loads.contacts.check_spans(path.knots[0], path.knots[-1])
+        if robot.floating and robot.model.gravity.linear.any():
+            self._check_flight()
         self._faces = Faces.joined(parts) if parts else None
 
     def limits(self, jobs: int | None) -> list[DynamicLimit]:
@@ -78,20 +81,30 @@ class Dynamics:
             result.append(FaceLimit(self.loads, self.deviations, self._faces))
         return result + ([] if self._programs is None else [ContactLimit(*self._programs, jobs)])
 
-    def check_rest(self, end: int) -> None:
-        """Refuse an end of the path (0 or −1) at which an object cannot stay while the robot rests."""
-        contacts, knots = self.loads.contacts, self._path.knots
+    def check_rest(self, ends: list[int]) -> list[str]:
+        """Why the robot cannot stay at these ends of the path (0 or −1). If it is that an object cannot, raise that."""
+        contacts, knots, result = self.loads.contacts, self._path.knots, []
         held = zip(contacts.names, contacts.ends, strict=True)
-        touching = {name for name, ends in held if any(contacts.joints[each] in contacts.loads for each in ends)}
-        if not touching or len(knots) < 2:
-            return
-        points = PathPoints(self._path, np.array([len(knots) - 2 if end else 0]), np.diff(knots)[[end]] * -end)
+        touching = {name for name, both in held if any(contacts.joints[each] in contacts.loads for each in both)}
+        last = -np.array(ends)
+        points = PathPoints(self._path, last * (len(knots) - 2), last * (knots[-1] - knots[-2]))
+        doubt = ", within the uncertainty" if self.deviations.errors.any() or self.deviations.variants else ""
         for limit in self.limits(1):
-            spare = limit._spare(Motion(points, np.zeros(1), np.zeros(1)))
-            kind, part = spare.names[spare.causes[0]]
-            if spare.shares[0] < -1e-3 and kind in ("friction", "support") and part in touching:
-                doubt = ", within the uncertainty" if self.deviations.errors.any() or self.deviations.variants else ""
-                raise InfeasibleError(
-                    f"An object would {'slide off' if kind == 'friction' else 'fall'} at rest "
-                    f"{self._path._place(knots[end])}{doubt}: {describe((kind, part))} is exceeded."
-                )
+            spare = limit._spare(Motion(points, np.zeros(len(ends)), np.zeros(len(ends))))
+            for index in np.flatnonzero(spare.shares < -1e-3):
+                kind, part = cause = spare.names[spare.causes[index]]
+                why = f"{self._path._place(knots[ends[index]])}{doubt}: {describe(cause)} is exceeded."
+                if kind in ("friction", "support") and part in touching:
+                    raise InfeasibleError(
+                        f"An object would {'slide off' if kind == 'friction' else 'fall'} at rest {why}"
+                    )
+                result.append(f"The robot cannot stay at rest {why}")
+        return result
+
+    def _check_flight(self) -> None:
+        knots = self._path.knots
+        changes = np.concatenate([knots[[0, -1]], *(each._spans.ravel() for each in self.loads.contacts.contacts)])
+        changes = np.unique(np.clip(changes, knots[0], knots[-1]))
+        middles = ((changes[1:] + changes[:-1]) / 2)[np.diff(changes) > 1e-9 * np.ptp(knots)]
+        for s in middles[~self.loads.contacts.active(middles).any(axis=1)]:
+            raise InfeasibleError(f"No contact is made {self._path._place(s)}, so nothing holds the floating base.")

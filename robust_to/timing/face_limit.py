@@ -27,8 +27,8 @@ class FaceLimit(DynamicLimit):
         self._faces, self._width = faces, len(faces.bounds)
         self._profiles = [(np.array([0.0, 1.0]), np.zeros(2))]
 
-    def linearize(self, grid: Grid, x: Array) -> None:
-        super().linearize(grid, x)
+    def linearize(self, grid: Grid, x: Array, *, safe: bool = True) -> None:
+        super().linearize(grid, x, safe=safe)
         if self.deviations.variants:
             self._profiles.append((grid.nodes, x))
 
@@ -40,8 +40,7 @@ class FaceLimit(DynamicLimit):
             (term @ normals.T).reshape(shape) for term in (found.acceleration, found.speed_squared, found.constant)
         )
         if self._profile is not None or motors.friction.any():
-            room = motors.limits + np.array([-1, 1])[:, None, None] * found.constant
-            losses = self._losses(found, np.tile(grid.middles, 3), np.tile(grid.widths, 3), room)
+            losses = self._losses(found, np.tile(grid.middles, 3), np.tile(grid.widths, 3))
             for loss, share in zip(losses, np.maximum([normals.T, -normals.T], 0), strict=True):
                 b += (loss.per_x @ share).reshape(shape)
                 # Friction may switch within a cell, where no parabola follows it.
@@ -73,9 +72,6 @@ class FaceLimit(DynamicLimit):
                 worst = (added[:, :, 1] * motion[..., None]).sum(axis=1).argmax(axis=0)
                 own += np.take_along_axis(added, worst[None, None, None], axis=0)[0]
         return np.concatenate(list(result), axis=3)
-
-    def _least(self, values: Array) -> Array:
-        return np.tile(values.reshape(3, -1, values.shape[1]).min(axis=0), (3, 1))
 
     def _spare(self, motion: Motion) -> Spare:
         deviations, normals, state = self.deviations, self._faces.normals, self.loads.state(motion.sample)

@@ -98,7 +98,7 @@ class TimingProblem:
             checks.number(end_speed, "end_speed", least=0),
         )
         self._cells = None if grid is None else checks.integer(grid, "grid", 1, MAX_CELLS)
-        checks.instance(refine, "refine", bool)
+        checks.instance(refine, "refine", bool, np.bool_)
         self._refine, self._jobs = refine, None if jobs is None else checks.integer(jobs, "jobs", 1, 4096)
 
     def feasible_polygon(self, s: float) -> Array:
@@ -146,10 +146,10 @@ class TimingProblem:
         result._uncertainty, result._dynamics = None, _dynamics(*self._stated, None)
         return result
 
-    def _check_rest(self) -> None:
-        for end in (0, -1):
-            if self._dynamics is not None and self._speeds[end] == 0:
-                self._dynamics.check_rest(end)
+    def _check_rest(self) -> list[str]:
+        """Why the robot cannot stay at each end where it comes to rest."""
+        ends = [end for end in (0, -1) if self._speeds[end] == 0]
+        return self._dynamics.check_rest(ends) if self._dynamics is not None and ends else []
 
     def _squared_rate(self, end: int) -> float:
         if self._speeds[end] == 0:

@@ -89,7 +89,8 @@ def _from_rest(grid: Grid, polygons: Polygons) -> InfeasibleError:
         if top < len(tops) - 1:
             floor, cause, why = cause, polygons.line_causes[ceilings][top], "brings the motion to a halt"
             if bottom < len(bottoms) - 1:
-                why = f"conflicts with {_named(polygons, floor)} at every speed within reach"
+                same = _named(polygons, floor) == _named(polygons, cause)
+                why = f"{'fails' if same else f'conflicts with {_named(polygons, floor)}'} at every speed within reach"
     if cause == NO_CAUSE:  # Rest itself is out of bounds.
         own = polygons.line_causes[polygons.starts[2 * max(node - 1, 0)] :]
         cause = own[0] if len(own) else NO_CAUSE
