@@ -52,7 +52,7 @@ class CollisionFree:
         links = len(self._names)
         named = obstacles if isinstance(obstacles, Mapping) else {f"obstacle {i}": o for i, o in enumerate(obstacles)}
         for name in checks.names(named, "The obstacles' names"):
-            self._geometry.addGeometryObject(_obstacle(robot, name, named[name]))
+            self._geometry.addGeometryObject(obstacle_geometry(robot, name, named[name]))
             self._names.append(name)
 
         allowed = {self._pair(pair) for pair in allow}
@@ -121,7 +121,7 @@ def _from_urdf(robot: Robot) -> pin.GeometryModel:
     return geometry
 
 
-def _obstacle(robot: Robot, name: str, shape: Any) -> pin.GeometryObject:
+def obstacle_geometry(robot: Robot, name: str, shape: Any) -> pin.GeometryObject:
     """Shapes are told apart by their fields, since `viz` lies above this package."""
     fields = {"size", "radius", "position", "start", "end", "frame"}.intersection(getattr(shape, "__dict__", ()))
     if fields - {"frame"} not in ({"size", "position"}, {"radius", "position"}, {"radius", "start", "end"}):

@@ -131,7 +131,8 @@ class ContactSet:
         frames: The names of all frames that take part; `ends` has each contact's two indices into them.
         weights: By contact, the weight of the lighter free object that it touches, or else the robot's.
         carried: By contact, whether it touches a carried object.
-        columns: By contact, its slice of the columns, which go point by point. `owners` is each column's contact.
+        columns: By contact, its slice of the columns, which go point by point. `owners` is each column's contact,
+            and `shares` is one over its number of columns.
     """
 
     def __init__(self, robot: Robot, contacts: Sequence[Contact], *, release: bool = True) -> None:
@@ -169,6 +170,7 @@ class ContactSet:
         riding = {model.getJointId(name) for name, body in objects.items() if body.carried}
         self.carried = np.array([any(self.joints[end] in riding for end in ends) for ends in self.ends], dtype=bool)
         self.owners = np.repeat(np.arange(len(counts)), counts)
+        self.shares = 1 / np.repeat(counts, counts)
         self.columns = [slice(end - count, end) for count, end in zip(counts, np.cumsum(counts), strict=True)]
 
     def __len__(self) -> int:

@@ -85,7 +85,7 @@ class Loads:
     Attributes:
         entries, pressed: The entries of `v` and the contacts that the rows belong to.
         sizes: By row, the limit; without a motor, the weight of what it moves.
-        causes: By row, the limit's kind and its part.
+        causes: By row, the limit's kind and its part. `all_causes` adds each contact's friction, and then its support.
     """
 
     def __init__(
@@ -120,6 +120,7 @@ class Loads:
         for row in np.flatnonzero((self.motors.friction[self.entries] >= self.limits) & (self.limits > 0)):
             self.causes[row] = "torque", f"{self.causes[row][1]} (its joint friction takes all of it: lock the joint)"
         self.causes += [("normal force", self.contacts.names[index]) for index in self.pressed]
+        self.all_causes = self.causes + [(kind, name) for kind in ("friction", "support") for name in self.contacts.names]
 
     def batches(self, count: int) -> list[slice]:
         """Runs of instants whose balances take a modest amount of memory."""
@@ -157,22 +158,54 @@ class Loads:
         upper[:, :rows], upper[:, rows:] = self.limits, np.where(active[:, self.pressed], self._forces[1], np.inf)
         return Balance(scaled, edges, lower / self.sizes, upper / self.sizes, active[:, owners])
 
-    def solve(self, sample: Sample, s: Array) -> tuple[Array, dict[str, ContactForces]]:
+    def blame(self, balance: Balance, instants: Array, duals: Array) -> Array:
+        """The index in `all_causes` of what gives way, for each row of multipliers.
+
+        They are a motion that the limits cannot prevent. If it moves a motor, that is the cause.
+        If not, it is a contact that slides while it presses, or one that lifts.
+        """
+        contacts, powered, each = self.contacts, self.powered, np.arange(len(duals))
+        if not len(duals):
+            return np.zeros(0, int)
+        sizes = np.abs(duals) / np.maximum(np.abs(duals).max(axis=1, keepdims=True), 1e-300)
+        motor = (sizes * powered).argmax(axis=1)
+        causes = np.where((sizes * powered).max(axis=1) > 1e-4, motor, sizes.argmax(axis=1))
+        if not contacts:
+            return causes
+        parts = np.split(duals, np.searchsorted(instants, np.arange(1, len(balance.edges))))
+        leaving = np.abs(np.concatenate([part @ edges.T for part, edges in zip(parts, balance.edges, strict=True)]))
+        leaving *= balance.usable[instants] / contacts.weights[contacts.owners]
+        owners, slips = contacts.giving_way(leaving, balance.usable[instants])
+        by_contact = len(powered) + owners + np.where(slips, 0, len(contacts))
+        return np.where(
+            (sizes[each, motor] * powered[motor] <= 1e-4) & (leaving.max(axis=1) > 1e-12), by_contact, causes
+        )
+
+    def pushed(self, frame: str, configurations: Array) -> Array:
+        """Of shape (configurations, 3, nv): the Jacobian of a frame's origin."""
+        model, data, index = self.robot.model, self.robot.model.createData(), self.robot.frame_id(frame)
+        jacobians = [pin.computeFrameJacobian(model, data, q, index, pin.LOCAL_WORLD_ALIGNED) for q in configurations]
+        return np.reshape(jacobians, (-1, 6, model.nv))[:, :3]
+
+    def solve(self, sample: Sample, s: Array, near: Array | None = None, outside: Array | None = None) -> tuple[Array, dict[str, ContactForces]]:
         """The efforts by entry of `v`, and the contact forces, at the path parameters `s`.
 
-        Of all forces within the limits, these are the most even. Where there are none, they come as near as can be.
+        Of all forces within the limits, these are the most even, or the nearest to the edge weights `near`. Where there
+        are none, they come as near as can be. `outside` are generalized forces that act on the robot besides.
         """
+        outside = np.zeros((len(s), 1)) if outside is None else outside
         if not self.contacts:
-            return self.demand(self.state(sample)), {}
+            return self.demand(self.state(sample)) - outside, {}
         from robust_to.models.sharing import least_weights
 
         efforts, weights, located = [], [], []
         active, owners = self.contacts.active(s), self.contacts.owners
         for batch in self.batches(len(s)):
             state = self.state(Sample(*(part[batch] for part in sample)))
-            demand, frames = self.demand(state), self.contacts.locate(state.position)
+            demand, frames = self.demand(state) - outside[batch], self.contacts.locate(state.position)
             generalized = self.contacts.generalized(frames, self.share)
-            shared = least_weights(*self.balance(demand, generalized, active[batch]), np.bincount(owners)[owners])
+            centres = None if near is None else near[batch] / self.contacts.weights[owners]
+            shared = least_weights(*self.balance(demand, generalized, active[batch]), 1 / self.contacts.shares, centres)
             weights.append(shared * self.contacts.weights[owners])
             efforts.append(demand - (weights[-1][:, None] @ generalized)[:, 0])
             located.append(frames._replace(jacobians=np.empty(0)))

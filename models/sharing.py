@@ -16,19 +16,27 @@ _SLACK = 1e-9  # A row that is missed by r costs r² / _SLACK, so that there is 
 _STEPS = 200
 
 
-def least_weights(demand: Array, edges: Array, lower: Array, upper: Array, usable: Array, costs: Array) -> Array:
-    """The weights of a `Balance` with the least `Σ costs · weights²`, and small efforts."""
+def least_weights(demand: Array, edges: Array, lower: Array, upper: Array, usable: Array, costs: Array, near: Array | None = None) -> Array:
+    """The weights of a `Balance` with the least `Σ costs · weights²`, and small efforts.
+
+    With `near`, it is the change from these weights, and from their efforts, that is least.
+    """
     weights, multipliers = np.empty(usable.shape), np.zeros(demand.shape[1])
     scale, root = 1 / np.sqrt(costs), np.sqrt(_EFFORT)
     own = np.eye(demand.shape[1]) / root
+    start = np.zeros(usable.shape) if near is None else near * usable
+    if near is not None:
+        demand = demand - (start[:, None] @ edges)[:, 0]
+        efforts = np.clip(demand, lower, upper)
+        demand, lower, upper = demand - efforts, lower - efforts, upper - efforts
     for instant in range(len(demand)):
         matrix = np.vstack([edges[instant] * scale[:, None], own])
-        low = np.append(np.zeros(len(costs)), lower[instant] * root)
+        low = np.append(-start[instant] / scale, lower[instant] * root)
         high = np.append(np.where(usable[instant], np.inf, 0.0), upper[instant] * root)
         if np.abs(multipliers).max(initial=0) > 1e3:  # Those of an instant beyond the limits are a poor start.
             multipliers[:] = 0
         weights[instant] = _least_norm(matrix, demand[instant].copy(), low, high, multipliers)[: len(costs)] * scale
-    return weights
+    return start + weights
 
 
 @compiled

@@ -26,6 +26,7 @@ from .models.robot import Robot as Robot
 from .models.system import System as System
 from .nlp.program import Program as Program
 from .paths.constraints import CenterOfMass as CenterOfMass
+from .paths.constraints import FrameAxis as FrameAxis
 from .paths.constraints import FramePose as FramePose
 from .paths.constraints import FramePosition as FramePosition
 from .paths.inverse_kinematics import inverse_kinematics as inverse_kinematics
@@ -56,3 +57,9 @@ from .timing.timed import TimedPath as TimedPath
 from .timing.uncertainty import Uncertainty as Uncertainty
 from .timing.zmp import ZeroMomentPoint as ZeroMomentPoint
 from .trajectory import Trajectory as Trajectory
+from .wholebody.clearance import Clearance as Clearance
+from .wholebody.objectives import Feasible as Feasible
+from .wholebody.objectives import MaxSuf as MaxSuf
+from .wholebody.objectives import MinTorque as MinTorque
+from .wholebody.problem import WholeBodyProblem as WholeBodyProblem
+from .wholebody.suf import smallest_unrejectable_force as smallest_unrejectable_force

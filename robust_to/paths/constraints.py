@@ -112,6 +112,33 @@ class FramePose:
 
 
 @dataclass(frozen=True)
+class FrameAxis:
+    """An `axis` in a frame points along a `direction` in the world, and the frame is free to turn about it.
+
+    Its error is `2 sin(θ / 2)` for the angle θ between the two. By default the axis keeps the direction that it starts in.
+    """
+
+    frame: str
+    _: KW_ONLY
+    axis: ArrayLike = (0.0, 0.0, 1.0)
+    direction: ArrayLike | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("axis", "direction")[: 1 + (self.direction is not None)]:
+            vector = checks.vector(getattr(self, name), f"The {name} of {self.frame!r}", "xyz")
+            length = checks.number(np.linalg.norm(vector), f"The length of the {name} of {self.frame!r}", positive=True)
+            object.__setattr__(self, name, tuple((vector / length).tolist()))
+
+    def _equations(self, robot: Robot, q: ca.SX) -> list[Equation]:
+        frame, value = robot.frame_id(self.frame), robot.frame_rotation(self.frame)(q) @ ca.DM(self.axis)
+
+        def bend(cells: Cells) -> Array:
+            return np.sqrt(2) * MotionBounds(robot.model, cells).rotation(frame, 0)
+
+        return [Equation(f"the axis of {self.frame!r}", "rad", value, _target(self.direction), bend)]
+
+
+@dataclass(frozen=True)
 class CenterOfMass:
     """The centre of mass is at `position` in the world. The error is a distance, in metres.
 
@@ -135,11 +162,11 @@ class CenterOfMass:
         return [Equation("the centre of mass", "m", value, _target(self.position), bend)]
 
 
-RobotConstraint = FramePosition | FramePose | CenterOfMass
+RobotConstraint = FramePosition | FramePose | FrameAxis | CenterOfMass
 Constraint = RobotConstraint | Callback
 
 
-def _freeze_position(constraint: RobotConstraint, what: str, axes: str) -> None:
+def _freeze_position(constraint: FramePosition | FramePose | CenterOfMass, what: str, axes: str) -> None:
     """Check it, and keep it as a tuple so that constraints can be compared."""
     checks.choice(axes, "axes", ("x", "y", "z", "xy", "xz", "yz", "xyz"))
     if constraint.position is not None:

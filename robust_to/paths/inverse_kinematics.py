@@ -74,6 +74,11 @@ def inverse_kinematics(
     )
 
 
+def pose_position(robot: Robot, pose: Pose, what: str) -> Array:
+    """A whole position within the limits."""
+    return _position(robot, Space(robot), pose, what)
+
+
 def _position(robot: Robot, space: Space, pose: Pose, what: str) -> Array:
     if not isinstance(pose, Mapping):
         return space.nearest(space.position(pose, what))

@@ -33,8 +33,6 @@ class ContactLimit(DynamicLimit):
         super().__init__(loads, deviations)
         self._jobs = jobs
         self._known: dict[_Key, Array] = {}  # rows (a, b, c, cause) of each polygon so far
-        names = loads.contacts.names
-        self._causes = [*loads.causes, *((kind, name) for kind in ("friction", "support") for name in names)]
 
     def linearize(self, grid: Grid, x: Array, *, safe: bool = True) -> None:
         super().linearize(grid, x, safe=safe)
@@ -66,7 +64,7 @@ class ContactLimit(DynamicLimit):
         table[..., 2] = np.inf
         for row, key in zip(table, keys, strict=True):
             row[: len(self._known[key])] = self._known[key]
-        return end_rows(grid, table[..., :3], table[..., 3].astype(np.int64), self._causes)
+        return end_rows(grid, table[..., :3], table[..., 3].astype(np.int64), self.loads.all_causes)
 
     def polygon(self, path: Path, s: float) -> Polygon:
         piece = np.clip(np.searchsorted(path.knots, [s], side="right") - 1, 0, len(path.knots) - 2)
@@ -120,7 +118,7 @@ class ContactLimit(DynamicLimit):
         ]
         instants = np.repeat(np.arange(len(polygons)), [len(polygon.edges) for polygon in polygons])
         duals = np.concatenate([polygon.duals for polygon in polygons]) @ np.eye(len(self.loads.sizes))[rows]
-        causes = self._blame(balance, instants, duals)
+        causes = self.loads.blame(balance, instants, duals)
         return polygons, np.split(causes, np.searchsorted(instants, np.arange(1, len(polygons))))
 
     def _runs(self, balance: Balance) -> list[tuple[Balance, slice]]:
@@ -131,41 +129,19 @@ class ContactLimit(DynamicLimit):
 
     def _spare(self, motion: Motion) -> Spare:
         loads, contacts = self.loads, self.loads.contacts
-        shares, values, causes = 1 / np.bincount(contacts.owners)[contacts.owners], [], []
+        values, causes = [], []
         sample = motion.sample
         for batch in loads.batches(len(motion.x)):
             state = loads.state(Sample(*(part[batch] for part in sample)))
             generalized = contacts.generalized(contacts.locate(state.position), loads.share)
             balance = loads.balance(loads.demand(state), generalized, contacts.active(motion.points.s[batch]))
             self._reserve(balance, state.position)
-            calls = [(part, loads.powered, shares) for part, _ in self._runs(balance)]
+            calls = [(part, loads.powered, contacts.shares) for part, _ in self._runs(balance)]
             runs = parallel.spread(force_programs.margins, calls, self._jobs, threads=True)
             found, duals = map(np.concatenate, zip(*runs, strict=True))
             values.append(found)
-            causes.append(self._blame(balance, np.arange(len(found)), duals))
-        return Spare(np.concatenate(values), np.concatenate(causes), self._causes)
-
-    def _blame(self, balance: Balance, instants: Array, duals: Array) -> Array:
-        """What gives way, for each row of multipliers. They are a motion that the limits cannot prevent.
-
-        If it moves a motor, that is the cause. If not, it is a contact that slides while it presses, or one that lifts.
-        """
-        contacts, powered, each = self.loads.contacts, self.loads.powered, np.arange(len(duals))
-        if not len(duals):
-            return np.zeros(0, int)
-        sizes = np.abs(duals) / np.maximum(np.abs(duals).max(axis=1, keepdims=True), 1e-300)
-        motor = (sizes * powered).argmax(axis=1)
-        causes = np.where((sizes * powered).max(axis=1) > 1e-4, motor, sizes.argmax(axis=1))
-        if not contacts:
-            return causes
-        parts = np.split(duals, np.searchsorted(instants, np.arange(1, len(balance.edges))))
-        leaving = np.abs(np.concatenate([part @ edges.T for part, edges in zip(parts, balance.edges, strict=True)]))
-        leaving *= balance.usable[instants] / contacts.weights[contacts.owners]
-        owners, slips = contacts.giving_way(leaving, balance.usable[instants])
-        by_contact = len(powered) + owners + np.where(slips, 0, len(contacts))
-        return np.where(
-            (sizes[each, motor] * powered[motor] <= 1e-4) & (leaving.max(axis=1) > 1e-12), by_contact, causes
-        )
+            causes.append(self.loads.blame(balance, np.arange(len(found)), duals))
+        return Spare(np.concatenate(values), np.concatenate(causes), self.loads.all_causes)
 
 
 def check_sliding(loads: Loads, path: Path) -> None:

@@ -38,7 +38,7 @@ class Polygon(NamedTuple):
     duals: Array
 
 
-class _Program:
+class LinearPrograms:
     """Matrices of one shape and sparsity, each with a row per variable."""
 
     def __init__(self, matrices: Array) -> None:
@@ -91,7 +91,7 @@ def polygons(balance: Balance, ceilings: Array, length: float) -> list[Polygon]:
     sizes = np.maximum(sizes, 1e-4 * sizes[:, ::-1] * [1 / length, length])
     units = 1 / np.where(sizes > 0, sizes, 1.0)
     terms = (balance.demand[..., :2] * units[:, None]).swapaxes(1, 2)
-    program = _Program(np.concatenate([terms, -balance.edges], axis=1))
+    program = LinearPrograms(np.concatenate([terms, -balance.edges], axis=1))
     cost, least = np.zeros((2, 2 + balance.edges.shape[1]))
     cost[0], least[1] = 1.0, -_FAR
     result = []
@@ -119,7 +119,7 @@ def polygons(balance: Balance, ceilings: Array, length: float) -> list[Polygon]:
     return result
 
 
-def _expand(program: _Program, cut: float) -> tuple[Array, list[tuple[float, float, float]], list[Any]]:
+def _expand(program: LinearPrograms, cut: float) -> tuple[Array, list[tuple[float, float, float]], list[Any]]:
     """Go round once from the greatest `ṡ²`, for which the program is solved, and push each edge out while it yields."""
     highs, pair = program.highs, np.arange(2, dtype=np.int32)
 
@@ -187,7 +187,7 @@ def margins(balance: Balance, powered: Array, shares: Array) -> tuple[Array, Arr
     lifted = ((balance.usable * shares)[:, None] @ balance.edges)[:, 0]
     margin = np.hstack([powered - lifted, -1 - lifted[:, twice]])[:, None]
     spare = np.broadcast_to(np.vstack([loose, -loose]), (count, 2 * len(loose), loose.shape[1]))
-    program = _Program(np.concatenate([margin, spare, -balance.edges[..., np.append(np.arange(rows), twice)]], axis=1))
+    program = LinearPrograms(np.concatenate([margin, spare, -balance.edges[..., np.append(np.arange(rows), twice)]], axis=1))
     lower, upper = balance.lower - balance.demand, balance.upper - balance.demand
     lower = np.hstack([np.where(powered, -np.inf, lower), lower[:, twice]])
     upper = np.hstack([upper, np.full((count, len(twice)), np.inf)])
