@@ -120,7 +120,9 @@ class Loads:
         for row in np.flatnonzero((self.motors.friction[self.entries] >= self.limits) & (self.limits > 0)):
             self.causes[row] = "torque", f"{self.causes[row][1]} (its joint friction takes all of it: lock the joint)"
         self.causes += [("normal force", self.contacts.names[index]) for index in self.pressed]
-        self.all_causes = self.causes + [(kind, name) for kind in ("friction", "support") for name in self.contacts.names]
+        self.all_causes = self.causes + [
+            (kind, name) for kind in ("friction", "support") for name in self.contacts.names
+        ]
 
     def batches(self, count: int) -> list[slice]:
         """Runs of instants whose balances take a modest amount of memory."""
@@ -187,7 +189,9 @@ class Loads:
         jacobians = [pin.computeFrameJacobian(model, data, q, index, pin.LOCAL_WORLD_ALIGNED) for q in configurations]
         return np.reshape(jacobians, (-1, 6, model.nv))[:, :3]
 
-    def solve(self, sample: Sample, s: Array, near: Array | None = None, outside: Array | None = None) -> tuple[Array, dict[str, ContactForces]]:
+    def solve(
+        self, sample: Sample, s: Array, near: Array | None = None, outside: Array | None = None
+    ) -> tuple[Array, dict[str, ContactForces]]:
         """The efforts by entry of `v`, and the contact forces, at the path parameters `s`.
 
         Of all forces within the limits, these are the most even, or the nearest to the edge weights `near`. Where there

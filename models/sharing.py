@@ -16,7 +16,9 @@ _SLACK = 1e-9  # A row that is missed by r costs r² / _SLACK, so that there is 
 _STEPS = 200
 
 
-def least_weights(demand: Array, edges: Array, lower: Array, upper: Array, usable: Array, costs: Array, near: Array | None = None) -> Array:
+def least_weights(
+    demand: Array, edges: Array, lower: Array, upper: Array, usable: Array, costs: Array, near: Array | None = None
+) -> Array:
     """The weights of a `Balance` with the least `Σ costs · weights²`, and small efforts.
 
     With `near`, it is the change from these weights, and from their efforts, that is least.

@@ -6,6 +6,7 @@ CasADi runs the whole list of instructions for one point after another. Here eac
 from __future__ import annotations
 
 from functools import cached_property
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -35,38 +36,57 @@ class Batched:
         if len(rows) < _WORTH_READING or self._program is None:
             return function.map(len(rows))(rows.T).full().T
         result = np.empty((len(rows), function.numel_out(0)))
-        _run(*self._program, np.ascontiguousarray(rows), result)
+        self._program.run(rows, result)
         return result
 
     @cached_property
-    def _program(self) -> tuple[Array, Array, int] | None:
-        """Rows of (code, target, first, second), the constants and the number of slots; None for an unknown code."""
-        function, steps, constants = self._function, [], [0.0]
+    def _program(self) -> Instructions | None:
+        return Instructions.of(self._function)
+
+
+class Instructions(NamedTuple):
+    """Rows of (code, target, first, second), the constants, and the number of slots."""
+
+    steps: Array
+    constants: Array
+    slots: int
+
+    @classmethod
+    def of(cls, function: ca.Function) -> Instructions | None:
+        """Of an SX function with one output, whose inputs are stacked. None if it has an operation that is not here."""
+        steps, constants = [], [0.0]
+        starts = np.cumsum([0, *map(function.nnz_in, range(function.n_in()))]).tolist()
         # A result never takes the slot of its operand, which would keep the processor from working on vectors.
         slots, spare = list(range(function.sz_w())), function.sz_w()
+        kind, inputs, output = function.instruction_id, function.instruction_input, function.instruction_output
         for index in range(function.n_instructions()):
-            code = _CODES.get(function.instruction_id(index))
+            code = _CODES.get(kind(index))
             if code is None:
                 return None
-            operands, target = function.instruction_input(index), function.instruction_output(index)[-1]
+            operands, target = inputs(index), output(index)[-1]
             if code == _CONST:
                 constants.append(function.instruction_constant(index))
                 steps.append((code, slots[target], len(constants) - 1, 0))
             elif code == _INPUT:
-                steps.append((code, slots[target], operands[1], 0))
+                steps.append((code, slots[target], starts[operands[0]] + operands[1], 0))
             elif code == _OUTPUT:
                 steps.append((code, 0, slots[operands[0]], target))
             else:
                 steps.append((code, spare, slots[operands[0]], slots[operands[-1]]))
                 slots[target], spare = spare, slots[target]
-        return np.array(steps, dtype=np.uint32), np.array(constants), len(slots) + 1
+        return cls(np.array(steps, dtype=np.uint32), np.array(constants), len(slots) + 1)
+
+    def run(self, rows: Array, result: Array) -> None:
+        """Fill each row of `result` with the output's nonzeros."""
+        _run(self.steps, self.constants, self.slots, np.ascontiguousarray(rows), result)
 
 
 @compiled
 def _run(steps: Array, constants: Array, slots: int, rows: Array, result: Array) -> None:
-    w = np.zeros((slots, _BLOCK))
-    for start in range(0, len(rows), _BLOCK):
-        count = min(_BLOCK, len(rows) - start)
+    block = -(-len(rows) // -(-len(rows) // _BLOCK))
+    w = np.empty((slots, block))
+    for start in range(0, len(rows), block):
+        count = min(block, len(rows) - start)
         for step in range(len(steps)):
             code, to, a, b = steps[step, 0], steps[step, 1], steps[step, 2], steps[step, 3]
             if code == _MUL or code == _SQ:  # noqa: SIM109

@@ -25,7 +25,13 @@ if TYPE_CHECKING:
     from robust_to.viz.shapes import Shape
 
 Evaluate = Callable[[Any], "Mapping[str, Metric] | Execution"]
-_UNITS = {"duration": "s", "slip": "m", "tipping": "rad"}  # of the toolkit's own metrics
+_UNITS = {
+    "duration": "s",
+    "slip": "m",
+    "tipping": "rad",
+    "suf_mean": "N",
+    "suf_min": "N",
+}  # of the toolkit's own metrics
 
 
 class Formulation(Protocol):

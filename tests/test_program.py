@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 import robust_to as rt
 from robust_to.nlp.derivatives import Block, assemble
+from robust_to.nlp.mapping import mapped
 
 X, U, H, Y = ca.SX.sym("x", 2), ca.SX.sym("u"), ca.SX.sym("h"), ca.SX.sym("y", 2)
 DEFECT = ca.Function("defect", [X, U, H, Y], [X + H * ca.vertcat(X[1], U - ca.sin(X[0])) - Y])
@@ -142,3 +143,15 @@ def test_ctrl_c_is_not_a_solver_failure():
         errors = process.communicate()[1]
     assert "KeyboardInterrupt" in errors
     assert "SolverError" not in errors
+
+
+def test_a_long_function_is_mapped_in_blocks_with_the_same_values():
+    z, weights, keep = ca.SX.sym("z", 30), ca.SX.sym("weights", 2), []
+    value = z
+    for _ in range(12):
+        value = ca.sin(value) * ca.vertcat(value[1:], value[0]) + 1 / (2 + value**2)
+    function = ca.Function("long", [z, weights], [ca.hessian(ca.dot(weights, value[:2]), z)[0]])
+    arguments = [np.random.default_rng(0).normal(size=(rows, 70)) for rows in (30, 2)]
+    found = mapped(function, 70, keep)(*arguments)
+    assert len(keep) == 1
+    assert found.full() == pytest.approx(function.map(70)(*arguments).full(), rel=1e-9, abs=1e-12)

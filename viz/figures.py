@@ -16,6 +16,7 @@ from robust_to.comparison import Comparison, Row
 from robust_to.hybrid.solution import HybridSolution
 from robust_to.metrics import Outcomes
 from robust_to.trajectory import Trajectory
+from robust_to.wholebody.plan import WholeBodyPlan
 
 STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # Users' names are text, even with a $ in them.
@@ -38,6 +39,8 @@ def automatic(comparison: Comparison) -> Iterator[tuple[Figure, str]]:
     for start in range(0, len(rows), _MAX_COLUMNS):
         some = rows[start : start + _MAX_COLUMNS]
         yield _motions(some)
+        if all(isinstance(row.solution, WholeBodyPlan) and "suf_mean" in row.metrics for row in some):
+            yield _sufs(some)
         if all(next(iter(row.cases.values())).execution for row in some):
             yield _executions(some)
         sampled = [
@@ -94,6 +97,18 @@ def _motions(rows: Sequence[Row]) -> tuple[Figure, str]:
         )
         caption += " Each dot is a possible contact, and each coloured line the branch that follows it."
     return figure, caption
+
+
+def _sufs(rows: Sequence[Row]) -> tuple[Figure, str]:
+    figure, ((axes,),) = _grid(1, 1, 2.2)
+    for color, row in zip(_CAUSES, rows, strict=False):
+        plan = row.solution
+        axes.plot(plan.suf.times, plan.suf.force, "o-", color=color, markersize=3, label=row.name)
+        if plan.planned_suf.any():
+            axes.plot(plan.node_times, plan.planned_suf, "--", color=_INK, linewidth=1, label=f"{row.name}, as planned")
+    axes.set(xlabel="time (s)", ylabel="SUF (N)")
+    figure.legend(loc="outside upper center", ncols=6)
+    return figure, "The true smallest unrejectable force in each step, and the optimizer's own lower bound on it."
 
 
 def _executions(rows: Sequence[Row]) -> tuple[Figure, str]:

@@ -23,10 +23,11 @@ from robust_to.models.robot import Robot
 from robust_to.simulation.execution import Execution
 from robust_to.simulation.simulator import Run
 from robust_to.trajectory import Trajectory
-from robust_to.viz import forces
+from robust_to.viz import forces, pushes
 from robust_to.viz.meshes import Item
 from robust_to.viz.shapes import Box, Point, Shape
 from robust_to.viz.visuals import Visual, visuals
+from robust_to.wholebody.plan import WholeBodyPlan
 
 if TYPE_CHECKING:
     from robust_to.comparison import Comparison
@@ -45,7 +46,7 @@ class Panel:
     items: list[Item]
     outcome: str = ""
     failed: bool = False
-    contacts: bool = False
+    notes: tuple[str, ...] = ()  # for the caption
 
 
 @dataclass(frozen=True)
@@ -76,18 +77,19 @@ class Scene:
             parts, unreadable = ([], unreadable) if robot is None else visuals(robot)
             if parts or shapes:
                 motion = chosen.get(row.name, case.execution or case.trajectory)
-                panels.append(_panel(row.name, motion, robot, parts, shapes))
+                panels.append(_panel(row.name, motion, case.solution, robot, parts, shapes))
             if not caption and not chosen:
                 shown = "execution in MuJoCo" if case.execution else "planned trajectory"
                 caption = f"Each formulation's {shown}{f', for {case_name}' if case_name else ''}."
-        if any(panel.contacts for panel in panels):
-            caption += f" {forces.CAPTION}"
+        caption = " ".join([caption, *dict.fromkeys(note for panel in panels for note in panel.notes)])
         if unreadable:
             caption += f" Sticks stand in for links whose shapes could not be read: {', '.join(unreadable)}."
         return cls(panels, caption, direction / np.linalg.norm(direction))
 
 
-def _panel(title: str, motion: Motion, robot: Robot | None, parts: Sequence[Visual], shapes: Sequence[Shape]) -> Panel:
+def _panel(
+    title: str, motion: Motion, plan: object, robot: Robot | None, parts: Sequence[Visual], shapes: Sequence[Shape]
+) -> Panel:
     checks.instance(motion, f"The motion of {title!r}", Trajectory, Run, Execution)
     if isinstance(motion, Execution):  # Its robot has the same frames, and its objects can leave their carriers.
         robot, trajectory = motion._loads.robot, motion._whole
@@ -99,12 +101,19 @@ def _panel(title: str, motion: Motion, robot: Robot | None, parts: Sequence[Visu
     )
     items = [mover.visual(part) for part in parts] + [mover.shape(shape) for shape in (*shapes, *objects)]
     found: dict[str, ContactForces] = getattr(motion, "contact_forces", lambda _: {})(mover.times)
-    if found:
-        extent = np.linalg.norm(np.ptp([item.corners().mean(axis=0) for item in items[: len(parts)]], axis=0))
-        extent = max(extent, *(np.ptp(part.mesh.corners * part.scale, axis=0).max() for part in parts))
+    pushed = plan if isinstance(plan, WholeBodyPlan) and plan.pushed_at is not None else None
+    if found or pushed:
+        sizes = [np.ptp(part.mesh.corners * part.scale, axis=0).max() for part in parts]
+        extent = max(
+            np.linalg.norm(np.ptp([item.corners().mean(axis=0) for item in items[: len(parts)]], axis=0)), *sizes
+        )
         items += forces.items(motion._loads.contacts, found, float(extent))  # type: ignore[union-attr]
+    if pushed:
+        origins = mover._frames[:, pushed.robot.frame_id(str(pushed.pushed_at)), :3, 3]
+        items += pushes.items(pushed, mover.times, origins, float(extent))
+    notes = [note for note, drawn in ((forces.CAPTION, found), (pushes.CAPTION, pushed)) if drawn]
     outcome = "" if isinstance(motion, Trajectory) else motion.failure or "success"
-    return Panel(title, mover.times - mover.times[0], items, outcome, outcome not in ("", "success"), bool(found))
+    return Panel(title, mover.times - mover.times[0], items, outcome, outcome not in ("", "success"), tuple(notes))
 
 
 class _Mover:

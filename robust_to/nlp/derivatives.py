@@ -10,12 +10,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import casadi as ca
 import numpy as np
+from scipy import sparse
 
 from robust_to.errors import InputError
+from robust_to.nlp.mapping import mapped
 
 
 class NodeFunction:
@@ -87,6 +90,7 @@ class Assembled:
     cost: ca.MX
     constraints: ca.MX
     derivatives: dict[str, ca.Function]
+    kept: list[Any]  # what the derivatives call, and must outlive
 
 
 def assemble(
@@ -106,30 +110,56 @@ def assemble(
     weights = [ca.repmat(cost_weight, block.rows * block.nodes) for block in costs] + block_multipliers
 
     values, jacobians, hessians = [], [], []
+    keep: list[Any] = []
     for block, z, weight in zip(blocks, inputs, weights, strict=True):
         node, count = block.node, block.nodes
         values.append(ca.vec(node.value.map(count)(z)))
-        jacobians.append(_block_diagonal(node.jacobian.map(count)(z), node.jacobian.sparsity_out(0), count))
-        hessian = node.hessian.map(count)(z, ca.reshape(weight, block.rows, count))
+        jacobians.append(_block_diagonal(mapped(node.jacobian, count, keep)(z), node.jacobian.sparsity_out(0), count))
+        hessian = mapped(node.hessian, count, keep)(z, ca.reshape(weight, block.rows, count))
         hessians.append(_block_diagonal(hessian, node.hessian.sparsity_out(0), count))
 
     split, empty = len(costs), ca.MX(0, 0)
     cost = plain_cost + ca.sum1(ca.vertcat(0, *values[:split]))
     g = ca.vertcat(*values[split:], plain_constraints)
-    cost_jacobian = ca.sum1(ca.diagcat(empty, *jacobians[:split]) @ selection[: offsets[split], :])
+    rows = sparse.csr_matrix(selection.sparse())
+    cost_jacobian = ca.sum1(_projected(ca.diagcat(empty, *jacobians[:split]), rows[: offsets[split]]))
     gradient = ca.densify(cost_jacobian.T + ca.gradient(plain_cost, x))
     jacobian = ca.vertcat(
-        ca.diagcat(empty, *jacobians[split:]) @ selection[offsets[split] :, :], ca.jacobian(plain_constraints, x)
+        _projected(ca.diagcat(empty, *jacobians[split:]), rows[offsets[split] :]), ca.jacobian(plain_constraints, x)
     )
     plain_hessian = ca.hessian(cost_weight * plain_cost + ca.dot(plain_multipliers, plain_constraints), x)[0]
-    hessian = ca.triu(selection.T @ (ca.diagcat(empty, *hessians) @ selection) + plain_hessian)
+    hessian = _projected(ca.diagcat(empty, *hessians), rows, symmetric=True) + ca.triu(plain_hessian)
     p = ca.MX.sym("p", 0)
     derivatives = {
         "grad_f": ca.Function("nlp_grad_f", [x, p], [cost, gradient]),
         "jac_g": ca.Function("nlp_jac_g", [x, p], [g, jacobian]),
         "hess_lag": ca.Function("nlp_hess_l", [x, p, cost_weight, multipliers], [hessian]),
     }
-    return Assembled(cost, g, derivatives)
+    return Assembled(cost, g, derivatives, keep)
+
+
+def _projected(matrix: ca.MX, selection: sparse.csr_matrix, *, symmetric: bool = False) -> ca.MX:
+    """`matrix S`, or the upper triangle of `Sᵀ matrix S`.
+
+    Its nonzeros are a constant matrix times those of `matrix`, which is several times faster than the sparse products.
+    """
+    rows, columns = (np.array(part, dtype=np.int64) for part in matrix.sparsity().get_triplet())
+    shape = selection.shape[1] if symmetric else matrix.size1(), selection.shape[1]
+    spread = selection[columns].tocoo()
+    source, rows, columns, weights = spread.row, rows[spread.row], spread.col, spread.data
+    if symmetric:
+        spread = selection[rows].tocoo()
+        kept = spread.col <= columns[spread.row]
+        entry, rows = spread.row[kept], spread.col[kept]
+        source, columns, weights = source[entry], columns[entry], weights[entry] * spread.data[kept]
+    if not len(source):
+        return ca.MX(*shape)
+    places, target = np.unique(columns.astype(np.int64) * shape[0] + rows, return_inverse=True)
+    starts = np.searchsorted(places, shape[0] * np.arange(shape[1] + 1))
+    pattern = ca.Sparsity(*shape, starts.tolist(), (places % shape[0]).tolist())
+    mixing = sparse.csc_matrix((weights, (target, source)), shape=(len(places), matrix.nnz()))
+    nonzeros = ca.sparsity_cast(matrix, ca.Sparsity.dense(matrix.nnz()))
+    return ca.sparsity_cast(ca.mac(ca.DM(mixing), nonzeros, ca.MX.zeros(len(places))), pattern)
 
 
 def _affine_form(z: ca.MX, x: ca.MX) -> tuple[ca.DM, ca.DM]:

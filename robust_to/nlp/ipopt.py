@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import io
 import re
-from collections.abc import Mapping
-from contextlib import redirect_stderr, redirect_stdout
+import signal
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,7 +63,7 @@ def run(x: ca.MX, program: Assembled, options: Options, **vectors: Array) -> Out
             raise
         reason = log.getvalue().strip() or re.sub(r"^\S+:\d+: ", "", str(error).strip().splitlines()[-1])
         raise InputError(f"IPOPT refuses the options {dict(options)}: {reason}") from None
-    with redirect_stderr(io.StringIO()):  # CasADi's warnings repeat what the diagnosis says
+    with _interruptible(), redirect_stderr(io.StringIO()):  # CasADi's warnings repeat what the diagnosis says
         result = solver(**vectors)
     stats = solver.stats()
     if stats["return_status"] == "NonIpopt_Exception_Thrown":  # how Ctrl-C comes back from IPOPT
@@ -69,3 +71,25 @@ def run(x: ca.MX, program: Assembled, options: Options, **vectors: Array) -> Out
     if stats["return_status"] == "Invalid_Option":
         raise InputError(f"IPOPT cannot use the options {dict(options)}. Is the linear solver installed?")
     return Outcome(result["x"].full().ravel(), stats["success"], stats["return_status"], stats.get("iter_count", 0))
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """CasADi takes Ctrl-C in a Python callback for a failed evaluation. Raise it again once IPOPT has stopped."""
+    pressed = []
+
+    def handler(*_: Any) -> None:
+        pressed.append(True)
+        raise KeyboardInterrupt
+
+    ours = threading.current_thread() is threading.main_thread()
+    ours = ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if ours:
+        signal.signal(signal.SIGINT, handler)
+    try:
+        yield
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+        if pressed:
+            raise KeyboardInterrupt

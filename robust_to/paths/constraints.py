@@ -115,7 +115,8 @@ class FramePose:
 class FrameAxis:
     """An `axis` in a frame points along a `direction` in the world, and the frame is free to turn about it.
 
-    Its error is `2 sin(θ / 2)` for the angle θ between the two. By default the axis keeps the direction that it starts in.
+    Its error is `2 sin(θ / 2)` for the angle θ between the two. By default the axis keeps the direction that it starts
+    in.
     """
 
     frame: str

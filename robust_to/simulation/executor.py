@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from robust_to import checks
 from robust_to.checks import Array
@@ -26,6 +27,14 @@ MAX_SECONDS = 600.0
 _STEPS = 2  # of the simulator and the PD controller, in a tick
 _FALLEN = 0.3, 0.7  # m and rad between a free body and its plan
 _NOISE_TICKS = 10
+_Push = tuple[str, Callable[[Array], Array], float]  # a frame, its forces by time, and when the run ends
+
+
+class PushTest(NamedTuple):
+    """The push in newtons at which a run first fails, and how; infinite if none does."""
+
+    force: float
+    failure: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,26 +90,66 @@ class Executor:
         calls = [(trajectory, seeds[start : start + size]) for start in range(0, count, size)]
         return Outcomes([cause for part in parallel.spread(self._causes, calls, jobs) for cause in part], {})
 
+    def push_test(self, trajectory: Trajectory, frame: str, direction: ArrayLike, time: float) -> PushTest:
+        """The least push on a frame's origin under which a motor saturates or the run fails, to within 2 %.
+
+        The push lasts for 0.2 s around `time`, and takes 0.1 s to come and to go. The controller knows it, and feeds
+        forward the efforts and the contact forces that reject it with the least change.
+        """
+        loads, way = self._loads(trajectory), checks.vector(direction, "direction", "xyz")
+        way = way / checks.number(np.linalg.norm(way), "The length of direction", positive=True)
+        middle = checks.number(time, "time", least=trajectory._span[0], most=trajectory._span[1])
+
+        def outcome(force: float) -> str:
+            def push(times: Array) -> Array:
+                return force * way * np.clip(2 - np.abs(times - middle) / 0.1, 0, 1)[:, None]
+
+            run = next(self._runs(trajectory, [0], (frame, push, middle + 0.4)))
+            assert run.trajectory.effort is not None
+            limits, efforts = loads.motors.limits[loads.motors.driven], run.trajectory.effort[:, loads.motors.columns]
+            during = np.abs(run.trajectory.times - middle) <= 0.1
+            ticks = ((np.abs(efforts[during]) >= limits) & (limits > 0)).sum(axis=0)
+            saturated = (
+                f"{loads.motors.names[loads.motors.driven[ticks.argmax()]]} saturated" if ticks.max() >= 20 else ""
+            )
+            return saturated or run.failure.partition(" at ")[0]
+
+        low, high, weight = 0.0, loads.contacts.weight / 4, loads.contacts.weight
+        while not (failure := outcome(high)):
+            if high > 1000 * weight:
+                return PushTest(np.inf, "")
+            low, high = high, 2 * high
+        while high - low > 0.02 * high and high > 0.002 * weight:
+            found = outcome((low + high) / 2)
+            low, high, failure = (low, (low + high) / 2, found) if found else ((low + high) / 2, high, failure)
+        return PushTest(high if low else 0.0, failure)
+
     def _causes(self, trajectory: Trajectory, seeds: Sequence[Any]) -> list[str]:
         return [run.failure.partition(" at ")[0] for run in self._runs(trajectory, seeds)]
 
-    def _runs(self, trajectory: Trajectory, seeds: Sequence[Any]) -> Iterator[Execution]:
+    def _runs(self, trajectory: Trajectory, seeds: Sequence[Any], push: _Push | None = None) -> Iterator[Execution]:
         from robust_to.simulation import mjcf
         from robust_to.simulation.physics import Physics
 
         loads = self._loads(trajectory)
         times = trajectory._span[0] + TICK * np.arange(int((trajectory.duration + self.hold) / TICK) + 2)
+        times = times if push is None else times[times <= push[2]]
         # On a timed path, contacts are made and broken by its parameter. On another trajectory, that is the time.
         parameter = getattr(trajectory, "path_parameter", lambda at: np.minimum(at, trajectory._span[1]))
         s, plan = parameter(times), loads.robot._padded(trajectory.sample(times))
         states, frames = loads.state(plan), located(loads, plan.position[::JUDGED])
         physics = Physics(mjcf.build(loads, frames, s[::JUDGED], TICK / _STEPS), loads)
-        controls = self._controls(physics, loads, trajectory, times, parameter(times + TICK / 2))
+        controls = self._controls(physics, loads, trajectory, times, parameter(times + TICK / 2), push)
         reference = Reference(loads, trajectory.joint_names, times, s, plan.position, frames)
         poses = physics.free_poses(states.position)
         for seed in seeds:
             physics.reset(plan.position[0], states.position[0], states.velocity[0] * self.moving_start)
-            record = physics.run(controls, self._pushes(loads.robot, len(times), seed), poses, _FALLEN)
+            pushes = self._pushes(loads.robot, len(times), seed)
+            if push is not None:
+                frame = loads.robot.model.frames[loads.robot.frame_id(push[0])]
+                own = np.hstack([push[1](times + TICK / 2), np.tile(frame.placement.translation, (len(times), 1))])
+                pushes.append((frame.parentJoint, own))
+            record = physics.run(controls, pushes, poses, _FALLEN)
             yield judge(reference, record, self)
 
     def _loads(self, trajectory: Trajectory) -> Loads:
@@ -115,7 +164,9 @@ class Executor:
         contacts = getattr(trajectory, "contacts", ()) if self.contacts is None else self.contacts
         return Loads(robot, contacts, self.torque, Margins())
 
-    def _controls(self, physics: Physics, loads: Loads, trajectory: Trajectory, times: Array, s: Array) -> Array:
+    def _controls(
+        self, physics: Physics, loads: Loads, trajectory: Trajectory, times: Array, s: Array, push: _Push | None
+    ) -> Array:
         """By tick and step, the part of each effort that does not depend on the state."""
         motors, gains = loads.motors, np.zeros((2, loads.robot.model.nv))
         gains[:, motors.driven] = physics.default_gains()
@@ -129,20 +180,24 @@ class Executor:
         parents, joints = loads.robot.model.parents, np.array(loads.contacts.joints)
         links = {parents[int(joint)] if joint in loads.contacts.loads else joint for joint in joints}
         rides = loads.contacts.carried.all() and len(links) <= 1
-        efforts = loads.demand(loads.state(middle)) if rides else loads.solve(middle, s)[0]
+        state, outside = loads.state(middle), np.zeros((len(times), 1))
+        if push is not None:
+            outside = (push[1](times + TICK / 2)[:, None] @ loads.pushed(push[0], state.position))[:, 0]
+        # A plan that chose its own contact forces, perhaps to squeeze, keeps them.
+        planned = getattr(trajectory, "_planned_weights", None) if self.contacts is None else None
+        near = None if planned is None else planned(times + TICK / 2)
+        efforts = loads.demand(state) - outside if rides else loads.solve(middle, s, near, outside)[0]
         forward = physics.along_coordinates(middle.position, efforts)
         # In MuJoCo's semi-implicit steps, the velocity is half a step behind the position.
         position = trajectory.sample(steps.ravel()).position[:, motors.columns]
         velocity = trajectory.sample(np.maximum(steps.ravel() - physics.step / 2, times[0])).velocity[:, motors.columns]
         return forward[:, None] + (stiffness * position + damping * velocity).reshape(len(times), _STEPS, -1)
 
-    def _pushes(self, robot: Robot, ticks: int, seed: Any) -> dict[int, Array]:
+    def _pushes(self, robot: Robot, ticks: int, seed: Any) -> list[tuple[int, Array]]:
         rng = np.random.default_rng(seed)
-        result = {}
+        result = []
         for name, size in self.noise.items():
             frame = robot.model.frames[robot.frame_id(name)]
-            if frame.parentJoint in result:
-                raise InputError(f"The noise on {name!r} acts on a body that has noise already.")
             forces = np.repeat(rng.normal(0, size, (ticks // _NOISE_TICKS + 1, 3)), _NOISE_TICKS, axis=0)[:ticks]
-            result[frame.parentJoint] = np.hstack([forces, np.tile(frame.placement.translation, (ticks, 1))])
+            result.append((frame.parentJoint, np.hstack([forces, np.tile(frame.placement.translation, (ticks, 1))])))
         return result

@@ -83,22 +83,27 @@ class Physics:
         self.model.actuator_forcelimited = limits < np.inf
         self.model.actuator_forcerange = np.outer(np.minimum(limits, 1e30), [-1, 1])
 
-    def run(self, controls: Array, pushes: dict[int, Array], planned: Array, strays: tuple[float, float]) -> Record:
+    def run(
+        self, controls: Array, pushes: list[tuple[int, Array]], planned: Array, strays: tuple[float, float]
+    ) -> Record:
         """Apply `controls`, by tick and step, until a free body strays from its `planned` position and quaternion.
 
-        `pushes` has, by joint index, a force in the world for each tick, and the point of the body where it acts.
+        Each of `pushes` is a joint's index with a force in the world for each tick, and the point of the body where it
+        acts.
         """
         model, data, contacts = self.model, self.data, self._loads.contacts
         qpos, qvel, efforts = (np.empty((len(controls), size)) for size in (model.nq, model.nv, model.nu))
         forces = [np.zeros((len(controls), len(points), 3)) for points in contacts.points]
-        free = [self._bodies[index] for index in self.free]
+        free, moment = [self._bodies[index] for index in self.free], np.empty(3)
         for tick, control in enumerate(controls):
             data.ctrl = control[0]
-            for index, push in pushes.items():
+            data.xfrc_applied = 0
+            for index, push in pushes:
                 body, force = self._bodies[index], push[tick, :3]
                 arm = data.xpos[body] + data.xmat[body].reshape(3, 3) @ push[tick, 3:] - data.xipos[body]
-                data.xfrc_applied[body, :3] = force
-                mujoco.mju_cross(data.xfrc_applied[body, 3:], arm, force)
+                mujoco.mju_cross(moment, arm, force)
+                data.xfrc_applied[body, :3] += force
+                data.xfrc_applied[body, 3:] += moment
             qpos[tick], qvel[tick] = data.qpos, data.qvel
             mujoco.mj_step(model, data)  # What it derives is of the state before the step.
             efforts[tick] = data.actuator_force

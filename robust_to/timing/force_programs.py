@@ -187,7 +187,9 @@ def margins(balance: Balance, powered: Array, shares: Array) -> tuple[Array, Arr
     lifted = ((balance.usable * shares)[:, None] @ balance.edges)[:, 0]
     margin = np.hstack([powered - lifted, -1 - lifted[:, twice]])[:, None]
     spare = np.broadcast_to(np.vstack([loose, -loose]), (count, 2 * len(loose), loose.shape[1]))
-    program = LinearPrograms(np.concatenate([margin, spare, -balance.edges[..., np.append(np.arange(rows), twice)]], axis=1))
+    program = LinearPrograms(
+        np.concatenate([margin, spare, -balance.edges[..., np.append(np.arange(rows), twice)]], axis=1)
+    )
     lower, upper = balance.lower - balance.demand, balance.upper - balance.demand
     lower = np.hstack([np.where(powered, -np.inf, lower), lower[:, twice]])
     upper = np.hstack([upper, np.full((count, len(twice)), np.inf)])

@@ -32,7 +32,9 @@ class Clearance:
     distance: float
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "frames", checks.names([self.frames] if isinstance(self.frames, str) else self.frames, "frames"))
+        object.__setattr__(
+            self, "frames", checks.names([self.frames] if isinstance(self.frames, str) else self.frames, "frames")
+        )
         if not self.frames:
             raise InputError("A clearance needs at least one frame.")
         checks.number(self.distance, "The distance of a clearance", positive=True, least=1e-3)

@@ -25,7 +25,10 @@ _ATTEMPTS = 3
 
 def first_guess(problem: WholeBodyProblem) -> Guess:
     """Inverse kinematics at each task, joined smoothly, with the weight shared evenly."""
-    functions, times = problem._functions, sorted({0.0, problem.duration, *(end for span, _ in problem._tasks for end in span)})
+    functions, times = (
+        problem._functions,
+        sorted({0.0, problem.duration, *(end for span, _ in problem._tasks for end in span)}),
+    )
     standing = _pose(problem, [], problem._posture, "The footholds are out of reach.")
     _check_stance(problem, standing)
     poses, known = [standing], []

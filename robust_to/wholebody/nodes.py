@@ -22,7 +22,7 @@ from robust_to.wholebody.chart import Chart
 if TYPE_CHECKING:
     from robust_to.wholebody.problem import WholeBodyProblem
 
-_SMOOTHING = 1e-6  # under a norm's root, whose derivative is NaN at zero. It errs on the safe side.
+_SMOOTHING = 1e-4  # under a norm's root, whose derivative is NaN at zero. It errs on the safe side.
 
 
 class NodeFunctions:
@@ -35,22 +35,28 @@ class NodeFunctions:
 
     def __init__(self, problem: WholeBodyProblem) -> None:
         self._problem, loads = problem, problem._loads
-        self.chart, self.weight = Chart(problem.robot, problem._posture), loads.contacts.weight
-        self.sizes, self.limits = np.full(self.chart.size, self.weight), np.full(self.chart.size, np.inf)
+        self.chart: Chart = Chart(problem.robot, problem._posture)
+        self.weight = loads.contacts.weight
+        self.sizes = np.full(self.chart.size, self.weight)
+        self.limits: Array = np.full(self.chart.size, np.inf)
         self.sizes[loads.entries] = loads.sizes[: len(loads.entries)]
         self.limits[loads.entries] = loads.limits / self.sizes[loads.entries]
-        self.powered = np.flatnonzero(self.limits > 0)
+        self.powered: Array = np.flatnonzero(self.limits > 0)
         blocks, bounds, self.owners = [np.zeros((0, 0))], [], []
         for index, (contact, points) in enumerate(zip(problem.contacts, loads.contacts.points, strict=True)):
             angles = 2 * np.pi * (np.arange(contact.sides) + 0.5) / contact.sides
             reach = np.full(contact.sides, loads.share * contact.friction * np.cos(np.pi / contact.sides))
             pyramid = np.column_stack([np.cos(angles), np.sin(angles), -reach])
             rows = np.kron(np.eye(len(points)), pyramid if reach.any() else np.vstack([pyramid, [0, 0, -1]]))
-            pressing, ends = np.tile([0, 0, 1.0], len(points)), np.array([-loads._forces[0], contact.max_force or np.inf])
+            pressing, ends = (
+                np.tile([0, 0, 1.0], len(points)),
+                np.array([-loads._forces[0], contact.max_force or np.inf]),
+            )
             blocks.append(np.vstack([rows, np.outer([-1, 1], pressing)[ends < np.inf]]))
             bounds += [0.0] * len(rows) + list(ends[ends < np.inf] / self.weight)
             self.owners += [index] * len(blocks[-1])
-        self.faces, self.bounds = block_diag(*blocks), np.array(bounds)
+        self.faces: Array = block_diag(*blocks)
+        self.bounds = np.array(bounds)
         self._p, self._v, self._a = (ca.SX.sym(name, self.chart.size) for name in "pva")
         self._effort, self._forces = ca.SX.sym("effort", len(self.powered)), ca.SX.sym("forces", self.faces.shape[1])
         self._q = self.chart.configuration(self._p)
@@ -119,7 +125,9 @@ class NodeFunctions:
 
     @cached_property
     def tasks(self) -> list[tuple[Sequence[float], str, ca.Function]]:
-        return [(span, *target) for span, task in self._problem._tasks for each in task for target in self.targets(each)]
+        return [
+            (span, *target) for span, task in self._problem._tasks for each in task for target in self.targets(each)
+        ]
 
     @cached_property
     def clearances(self) -> list[tuple[str, ca.Function]]:
@@ -136,10 +144,14 @@ class NodeFunctions:
         effort[self.powered] = self._effort * self.sizes[self.powered]
 
         def function(value: ca.SX) -> ca.Function:
-            value = ca.Function("stated", [*symbols.values()], [value])(*self.chart.state(self._p, self._v, self._a), effort, t)
+            value = ca.Function("stated", [*symbols.values()], [value])(
+                *self.chart.state(self._p, self._v, self._a), effort, t
+            )
             return ca.Function("own", [self._p, self._v, self._a, self._effort, t], [value])
 
-        found = {n: callbacks.comparisons(c, f"Constraint {n!r}", symbols) for n, c in self._problem._constraints.items()}
+        found = {
+            n: callbacks.comparisons(c, f"Constraint {n!r}", symbols) for n, c in self._problem._constraints.items()
+        }
         cost = None if self._problem._cost is None else callbacks.evaluate(self._problem._cost, "The cost", symbols, 1)
         constraints = [(name, function(each.residual), each.equal) for name, each in found.items() if each.equal]
         return constraints, None if cost is None else function(cost)

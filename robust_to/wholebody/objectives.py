@@ -19,7 +19,7 @@ from robust_to.wholebody.problem import WholeBodyProblem
 from robust_to.wholebody.transcription import Guess, Transcription
 
 _MOST = 100.0  # weights of the robot: the SUF at which the search stops, where nothing limits it
-_OPTIONS = {"tol": 1e-5, "mu_init": 1e-2, "max_iter": 400}
+_OPTIONS = {"tol": 1e-5, "mu_init": 1e-2, "max_iter": 400, "mumps_mem_percent": 20, "mumps_pivot_order": 0}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -53,7 +53,8 @@ class _Resisting(Feasible):
     """Args that say which pushes count. By default they come from every direction alike.
 
     directions: Only pushes along these, one row each.
-    ellipsoid: Pushes within this ellipsoid times the SUF: three semi-axes in the world, or a matrix with them as columns.
+    ellipsoid: Pushes within this ellipsoid times the SUF: three semi-axes in the world, or a matrix with them as
+        columns.
     """
 
     directions: ArrayLike | None = None
@@ -102,7 +103,10 @@ class MinTorque(_Resisting):
 
     def _aim(self, problem: WholeBodyProblem, transcription: Transcription) -> None:
         functions = problem._functions
-        least, sizes = checks.number(self.least_suf, "least_suf", least=0) / functions.weight, functions.sizes[functions.powered]
+        least, sizes = (
+            checks.number(self.least_suf, "least_suf", least=0) / functions.weight,
+            functions.sizes[functions.powered],
+        )
         if least:
             self._resist(problem, transcription, least, least)
         else:

@@ -39,9 +39,15 @@ class WholeBodyPlan(Trajectory):
         self.planned_suf = weight * values.get("suf", np.zeros(len(steps))).ravel()
         self._p, self._v, self._lifted = values["position"].T, values["velocity"].T, problem._functions.chart.lifted
         self._curved = problem._scheme == "midpoint"
-        edges = [each._edges(self._loads.share).T for each, own in zip(self.contacts, self._loads.contacts.points, strict=True) for _ in own]
+        edges = [
+            each._edges(self._loads.share).T
+            for each, own in zip(self.contacts, self._loads.contacts.points, strict=True)
+            for _ in own
+        ]
         forces = weight * values["forces"].T.reshape(len(steps), -1, 3) if edges else np.zeros((len(steps), 0, 3))
-        self._weights = np.array([np.concatenate([[], *(nnls(*pair)[0] for pair in zip(edges, row, strict=True))]) for row in forces])
+        self._weights = np.array(
+            [np.concatenate([[], *(nnls(*pair)[0] for pair in zip(edges, row, strict=True))]) for row in forces]
+        )
 
         twice, offsets = np.repeat(steps, 2), np.tile([0, self._step], len(steps))
         knots, times = self._state(twice, offsets), np.repeat(np.linspace(0, problem.duration, problem.nodes), 2)[1:-1]

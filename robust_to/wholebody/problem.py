@@ -79,7 +79,10 @@ class WholeBodyProblem:
         self._footholds = self._held(_each(footholds, "footholds", FramePosition, FramePose))
         self._clearances = _each(clearances, "clearances", Clearance)
         checks.instance(tasks, "tasks, which are constraints by time,", Mapping)
-        self._tasks = [(self._span(when), _each(task, f"The task at {when}", *RobotConstraint.__args__)) for when, task in tasks.items()]
+        self._tasks = [
+            (self._span(when), _each(task, f"The task at {when}", *RobotConstraint.__args__))
+            for when, task in tasks.items()
+        ]
         checks.instance(constraints or {}, "constraints, which are functions by name,", Mapping)
         self._constraints, self._cost = dict(constraints or {}), cost
 

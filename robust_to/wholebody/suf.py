@@ -1,4 +1,4 @@
-"""The true smallest unrejectable force: the distance from zero to the nearest face of the polytope of rejectable pushes.
+"""The true smallest unrejectable force: the distance to the nearest face of the polytope of rejectable pushes.
 
 It rests on Pinocchio's numeric dynamics and on linear programs, and shares nothing with the optimizer's program.
 """
@@ -53,7 +53,7 @@ def smallest_unrejectable_force(
 
     Args:
         motion: A trajectory; a position at rest; or the three rows position, velocity and acceleration.
-        robot, contacts, torque: By default those that the trajectory was planned for, with its margins.
+        robot, contacts, torque: By default those that the trajectory was planned for, without margins.
         times: By default 101, evenly spread over a trajectory.
     """
     at, polytopes = _polytopes(motion, frame, robot, contacts, torque, times)
@@ -66,17 +66,20 @@ def force_polytopes(motion: Trajectory, frame: str, times: Array, most: float) -
     return [polytope.corners(most) for polytope in _polytopes(motion, frame, None, None, None, times)[1]]
 
 
-def _polytopes(motion: Any, frame: Any, robot: Any, contacts: Any, torque: Any, times: Any) -> tuple[Array, Iterator[_Polytope]]:
+def _polytopes(
+    motion: Any, frame: Any, robot: Any, contacts: Any, torque: Any, times: Any
+) -> tuple[Array, Iterator[_Polytope]]:
     if frame is None:
         raise InputError("The SUF needs a frame that is pushed. Give the problem pushed_at=.")
-    loads = getattr(motion, "_loads", None)
-    if loads is None or any(given is not None for given in (robot, contacts, torque)):
-        robot = robot or getattr(motion, "robot", None)
-        checks.instance(robot, "robot", Robot)
-        loads = Loads(robot, getattr(motion, "contacts", ()) if contacts is None else contacts, torque, Margins())
-        if robot.floating and not loads.contacts:
-            raise InputError("A floating robot needs contacts to stand on.")
-    names = (robot or motion.robot).coordinate_names
+    if robot is None and torque is None and (planned := getattr(motion, "_loads", None)) is not None:
+        torque = planned.motors.limits[planned.motors.driven]
+    robot = robot or getattr(motion, "robot", None)
+    checks.instance(robot, "robot", Robot)
+    contacts = getattr(motion, "contacts", ()) if contacts is None else contacts
+    loads = Loads(robot, contacts, torque, Margins(), release=not hasattr(motion, "planned_suf"))
+    if robot.floating and not loads.contacts:
+        raise InputError("A floating robot needs contacts to stand on.")
+    names = robot.coordinate_names
     if isinstance(motion, Trajectory):
         if motion.joint_names != names:
             raise InputError(f"The trajectory's joints are not the robot's: {', '.join(names)}.")

@@ -37,10 +37,14 @@ class Transcription:
         self.labels = [f"t = {time:.3g} s" for time in problem._times]
         speed = np.outer(chart.speed, np.ones(nodes))
         speed[:, [0, -1]] = 0
-        p = program.variable("position", chart.size, nodes, lower=chart.lower, upper=chart.upper, guess=guess["position"])
+        p = program.variable(
+            "position", chart.size, nodes, lower=chart.lower, upper=chart.upper, guess=guess["position"]
+        )
         v = program.variable("velocity", chart.size, nodes, lower=-speed, upper=speed, guess=guess["velocity"])
         limits = functions.limits[functions.powered]
-        self.efforts = program.variable("efforts", len(limits), self.steps, lower=-limits, upper=limits, guess=guess["efforts"])
+        self.efforts = program.variable(
+            "efforts", len(limits), self.steps, lower=-limits, upper=limits, guess=guess["efforts"]
+        )
         self.forces = program.variable("forces", functions.faces.shape[1], self.steps, guess=guess["forces"])
         self._p, self._v, self._a = p[:, :-1], v[:, :-1], (v[:, 1:] - v[:, :-1]) / h
         self._nodes, self._curved = p, problem._scheme == "midpoint"
