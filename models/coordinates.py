@@ -97,12 +97,14 @@ def limits(model: pin.Model) -> tuple[Array, Array, Array]:
 
     A position range of no width and a velocity limit of zero count as none: that is how URDF files leave them out.
     """
-    lower, upper, speed = np.outer([-np.inf, np.inf, np.inf], np.ones(len(names(model))))
-    for _, joint, where in joints(model):
-        if joint.nq == 1 and model.lowerPositionLimit[joint.idx_q] < model.upperPositionLimit[joint.idx_q]:
-            lower[where], upper[where] = model.lowerPositionLimit[joint.idx_q], model.upperPositionLimit[joint.idx_q]
-        if joint.nv == 1 and model.velocityLimit[joint.idx_v] > 0:
-            speed[where] = model.velocityLimit[joint.idx_v]
+    least, most, fastest = model.lowerPositionLimit, model.upperPositionLimit, model.velocityLimit
+    rows = []
+    for nq, nv, q, v in zip(
+        *(each.tolist()[1:] for each in (model.nqs, model.nvs, model.idx_qs, model.idx_vs)), strict=True
+    ):
+        bounds = (least[q], most[q]) if nq == 1 and least[q] < most[q] else (-np.inf, np.inf)
+        rows += [(*bounds, fastest[v] if nv == 1 and fastest[v] > 0 else np.inf)] * len(_PARTS.get(nv, "_"))
+    lower, upper, speed = np.reshape(rows, (-1, 3)).T
     huge = 1e100  # Pinocchio's "no limit" is the largest float.
     return (
         np.where(lower < -huge, -np.inf, lower),

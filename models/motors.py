@@ -31,14 +31,11 @@ class Motors:
     """
 
     def __init__(self, robot: Robot, torque: PerJoint | None = None) -> None:
-        model, names = robot.model, robot.coordinate_names
-        self.names: list[str] = []
-        pairs: list[tuple[int, int]] = []
-        for _, joint, where in coordinates.joints(model):
-            self.names += [names[where.start].rpartition(".")[0]] * 6 if joint.nv == 6 else names[where]
-            pairs += [(joint.idx_v + index, where.start + index) for index in range(joint.nv if joint.nv < 6 else 0)]
-        self.driven, self.columns = np.array(pairs, dtype=int).reshape(-1, 2).T
-        self._width = len(names)
+        model = robot.model
+        if Motors not in robot._built:
+            robot._built[Motors] = _layout(robot)
+        self.names, self.driven, self.columns = robot._built[Motors]
+        self._width = len(robot._coordinate_names)
         self.limits, self.friction, self.damping = np.zeros((3, model.nv))
         stated = model.upperEffortLimit[self.driven]
         self.limits[self.driven] = np.where((stated > 0) & (stated < 1e100), stated, np.inf)
@@ -69,3 +66,13 @@ class Motors:
         result = np.zeros((len(efforts), self._width))
         result[:, self.columns] = efforts[:, self.driven]
         return result
+
+
+def _layout(robot: Robot) -> tuple[list[str], Array, Array]:
+    names, entries = robot.coordinate_names, []
+    pairs: list[tuple[int, int]] = []
+    for _, joint, where in coordinates.joints(robot.model):
+        entries += [names[where.start].rpartition(".")[0]] * 6 if joint.nv == 6 else names[where]
+        pairs += [(joint.idx_v + index, where.start + index) for index in range(joint.nv if joint.nv < 6 else 0)]
+    driven, columns = np.array(pairs, dtype=int).reshape(-1, 2).T
+    return entries, driven, columns

@@ -125,14 +125,8 @@ class Discretization:
                     x = sweep.solve(result[1], grid.widths, result[2])
                     for limit in learners:
                         limit.linearize(grid, x, safe=safe)
-                    before, result = result[2], self.on(grid)
-                    if (
-                        abs(
-                            sweep.durations(grid.widths, result[2]).sum() / sweep.durations(grid.widths, before).sum()
-                            - 1
-                        )
-                        < gain
-                    ):
+                    before, result = sweep.durations(grid.widths, result[2]).sum(), self.on(grid)
+                    if abs(sweep.durations(grid.widths, result[2]).sum() - before) < gain * before:
                         break
         except InfeasibleError:
             for limit in learners:

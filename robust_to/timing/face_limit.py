@@ -33,8 +33,8 @@ class FaceLimit(DynamicLimit):
             self._profiles.append((grid.nodes, x))
 
     def _on(self, grid: Grid) -> Rows:
-        points, normals, motors = PathPoints._across(grid), self._faces.normals, self.loads.motors
-        found, bounds = terms(self.loads.robot, (), points), self._faces.at(grid.middles)
+        normals, motors = self._faces.normals, self.loads.motors
+        found, bounds = self._terms(grid), self._faces.at(grid.middles)
         shape = 3, len(grid), len(normals)
         a, b, c = (
             (term @ normals.T).reshape(shape) for term in (found.acceleration, found.speed_squared, found.constant)
@@ -46,17 +46,27 @@ class FaceLimit(DynamicLimit):
                 # Friction may switch within a cell, where no parabola follows it.
                 bounds = bounds - (loss.constant @ share).reshape(shape).max(axis=0)
         if self.deviations.errors.any() or self.deviations.variants:
-            a, b, c = np.array([np.tile(term, len(self._profiles)) for term in (a, b, c)]) + self._worst(
-                grid, points, found
-            )
+            a, b, c = np.array([np.tile(term, len(self._profiles)) for term in (a, b, c)]) + self._worst(grid, found)
             bounds = np.tile(bounds, len(self._profiles))
         return cell_rows(
             grid, a, b, c, np.full((1, a.shape[2]), -np.inf), bounds, self._faces.causes * len(self._profiles)
         )
 
-    def _worst(self, grid: Grid, points: PathPoints, found: Terms) -> Array:
+    def _terms(self, grid: Grid) -> Terms:
+        """At `PathPoints._across`. Within a piece, a cell's end is the next one's start, and is not evaluated again."""
+        count, last = len(grid), np.flatnonzero(np.diff(grid.pieces, append=-1))
+        distances = np.concatenate([grid.offsets, grid.offsets + grid.widths / 2, (grid.offsets + grid.widths)[last]])
+        found = terms(
+            self.loads.robot, (), PathPoints(grid.path, np.append([grid.pieces] * 2, grid.pieces[last]), distances)
+        )
+        rows = np.append(np.arange(2 * count), np.arange(1, count + 1))
+        rows[2 * count + last] = 2 * count + np.arange(len(last))
+        return Terms._make([*(term.take(rows, axis=0) for term in found[:5]), found.frames])
+
+    def _worst(self, grid: Grid, found: Terms) -> Array:
         """What the uncertainty adds to the terms of `s̈`, `ṡ²` and 1: of shape (3, 3, cells, profiles × faces)."""
         deviations, normals, zero = self.deviations, self._faces.normals, 0 * found.tangent
+        points = PathPoints._across(grid)
         q = self.loads.state(Sample(points.position, points.tangent, points.curvature)).position
         responses, shape = deviations.responses(q), (3, len(grid), len(normals))
         result = np.zeros((len(self._profiles), 3, *shape))
