@@ -69,7 +69,8 @@ class Motors:
 
 
 def _layout(robot: Robot) -> tuple[list[str], Array, Array]:
-    names, entries = robot.coordinate_names, []
+    names = robot.coordinate_names
+    entries: list[str] = []
     pairs: list[tuple[int, int]] = []
     for _, joint, where in coordinates.joints(robot.model):
         entries += [names[where.start].rpartition(".")[0]] * 6 if joint.nv == 6 else names[where]

@@ -98,9 +98,8 @@ def scenery(terrain: str, slope: float) -> list[Any]:
             top = place - 0.02 * normal
             shapes.append(rt.viz.Rod(top, top - 0.02 * normal, radius=0.12, color=GREY))
             if normal[2] > 0:
-                shapes.append(
-                    rt.viz.Rod(top - 0.02 * normal, (top - 0.02 * normal) * [1, 1, 0], radius=0.03, color=GREY)
-                )
+                under = top - 0.02 * normal
+                shapes.append(rt.viz.Rod(under, [*under[:2], -0.02], radius=0.012, color=GREY))
     return shapes
 
 
