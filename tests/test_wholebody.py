@@ -249,6 +249,7 @@ def quadruped(**changes):
         (lambda: reaching(tasks={0: "tool0"}), rt.InputError, "task at 0 must be of type"),
         (lambda: reaching(pushed_at="tool"), rt.InputError, "Did you mean 'tool0'"),
         (lambda: reaching(pushed_at=None), rt.InputError, "pushed_at="),
+        (lambda: reaching(torque=np.inf), rt.InputError, "Nothing limits the push"),
         (lambda: reaching(nodes=10**6), rt.InputError, "to 2,001"),
         (lambda: quadruped(contacts=[]), rt.InputError, "needs contacts"),
         (

@@ -82,6 +82,8 @@ class _Resisting(Feasible):
         if problem.pushed_at is None:
             raise InputError("An objective on pushes needs a frame: give the problem pushed_at=.")
         function, equal = problem._functions.rejection(self._pushes(), ball=self.directions is None)
+        if not len(equal):
+            raise InputError("Nothing limits the push: the robot has no torque limit and no contact. Give torque=.")
         size = own.program.variable("suf", 1, own.steps, lower=least, upper=most, guess=max(least, 0.01))
         reaction = own.program.variable("reaction", function.numel_in(3), own.steps)
         arguments = own.position, own.efforts, own.forces, reaction, size
