@@ -140,6 +140,10 @@ class Loads:
         values = robot._built["state"](np.hstack(robot._padded(sample)))
         return Sample(*np.split(values, [model.nq, model.nq + model.nv], axis=1))
 
+    def located(self, position: Array) -> Frames:
+        """The contacts' frames, for rows of a path's coordinates."""
+        return self.contacts.locate(self.state(Sample(position, 0 * position, 0 * position)).position)
+
     def demand(self, state: Sample) -> Array:
         """The efforts that the motion would take without contacts, with the joints' losses."""
         return Rnea.of(self.robot)(state) + self.motors.losses(state.velocity)

@@ -11,7 +11,7 @@ from robust_to import checks
 from robust_to.checks import Array
 from robust_to.models.contacts import ContactForces, ContactSet, Frames
 from robust_to.models.loads import Loads
-from robust_to.trajectory import Sample, Trajectory
+from robust_to.trajectory import Trajectory
 
 if TYPE_CHECKING:
     from robust_to.simulation.executor import Executor
@@ -72,7 +72,7 @@ class Execution:
         contacts, at = self._loads.contacts, checks.array(times, "times").ravel()
         looks = np.clip(np.rint((at - self._whole.times[0]) / (JUDGED * TICK)), 0, (len(self._s) - 1) // JUDGED)
         ticks = JUDGED * looks.astype(int)
-        frames, made = located(self._loads, self._whole.position[ticks]), contacts.active(self._s[ticks])
+        frames, made = self._loads.located(self._whole.position[ticks]), contacts.active(self._s[ticks])
         result = {}
         for index, (name, contact) in enumerate(zip(contacts.names, contacts.contacts, strict=True)):
             (points, axes), forces = contacts.geometry(frames, index), self._forces[index][ticks]
@@ -88,7 +88,7 @@ def judge(reference: Reference, record: Record, limits: Executor) -> Execution:
         (f"{motors.names[entry]} lost track", error, limits.max_error, 1)
         for entry, error in zip(motors.driven, errors.T, strict=True)
     ]
-    actual = located(loads, record.position[::JUDGED])
+    actual = loads.located(record.position[::JUDGED])
     planned = Frames(*(part[: len(actual.origins)] for part in planned))
     slips, tilts = [0.0], [0.0]
     for index, name in enumerate(contacts.names):
@@ -114,10 +114,6 @@ def judge(reference: Reference, record: Record, limits: Executor) -> Execution:
     motion = Trajectory(whole.times, *(part[:, own] for part in parts), joint_names=names, effort=effort[:, own])
     worst = float(errors.max(initial=0)), float(max(slips)), float(max(tilts))
     return Execution(", ".join(failure), motion, *worst, fell, loads, whole, record.forces, s[:count])
-
-
-def located(loads: Loads, position: Array) -> Frames:
-    return loads.contacts.locate(loads.state(Sample(position, 0 * position, 0 * position)).position)
 
 
 def _contact_errors(contacts: ContactSet, index: int, s: Array, planned: Frames, actual: Frames) -> Array:

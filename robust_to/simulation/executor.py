@@ -17,7 +17,7 @@ from robust_to.models.contacts import Contact
 from robust_to.models.loads import Loads, Margins
 from robust_to.models.motors import PerJoint
 from robust_to.models.robot import Robot
-from robust_to.simulation.execution import JUDGED, TICK, Execution, Reference, judge, located
+from robust_to.simulation.execution import JUDGED, TICK, Execution, Reference, judge
 from robust_to.trajectory import Trajectory
 
 if TYPE_CHECKING:
@@ -137,7 +137,7 @@ class Executor:
         # On a timed path, contacts are made and broken by its parameter. On another trajectory, that is the time.
         parameter = getattr(trajectory, "path_parameter", lambda at: np.minimum(at, trajectory._span[1]))
         s, plan = parameter(times), loads.robot._padded(trajectory.sample(times))
-        states, frames = loads.state(plan), located(loads, plan.position[::JUDGED])
+        states, frames = loads.state(plan), loads.located(plan.position[::JUDGED])
         physics = Physics(mjcf.build(loads, frames, s[::JUDGED], TICK / _STEPS), loads)
         controls = self._controls(physics, loads, trajectory, times, parameter(times + TICK / 2), push)
         reference = Reference(loads, trajectory.joint_names, times, s, plan.position, frames)

@@ -122,7 +122,7 @@ class ContactLimit(DynamicLimit):
         return polygons, np.split(causes, np.searchsorted(instants, np.arange(1, len(polygons))))
 
     def _runs(self, balance: Balance) -> list[tuple[Balance, slice]]:
-        """Consecutive instants for each process."""
+        """Consecutive instants for each thread."""
         count = len(balance.demand)
         ends = np.linspace(0, count, min(parallel.workers(self._jobs), -(-count // 16)) + 1).astype(int)
         return [(Balance(*(part[run] for part in balance)), run) for run in map(slice, ends[:-1], ends[1:])]
@@ -150,8 +150,7 @@ def check_sliding(loads: Loads, path: Path) -> None:
     everywhere = np.interp(samples, np.arange(len(path.knots)), path.knots)
     ends = np.concatenate([np.clip(each._spans, path.knots[0], path.knots[-1]).ravel() for each in contacts.contacts])
     s = np.union1d(everywhere, ends)
-    position = path(s)
-    frames = contacts.locate(loads.state(Sample(position, 0 * position, 0 * position)).position)
+    frames = loads.located(path(s))
     for index, (name, contact) in enumerate(zip(contacts.names, contacts.contacts, strict=True)):
         points = contacts.on_surface(frames, index)
         for start, end in contact._spans:
