@@ -1,5 +1,6 @@
 from . import learning as learning
 from . import viz as viz
+from .audit.checking import check as check
 from .comparison import Comparison as Comparison
 from .comparison import compare as compare
 from .errors import InfeasibleError as InfeasibleError
@@ -39,6 +40,7 @@ from .paths.waypoint_files import load_waypoints as load_waypoints
 from .simulation.executor import Executor as Executor
 from .simulation.simulator import Simulator as Simulator
 from .simulation.trials import Trials as Trials
+from .sweeps.running import sweep as sweep
 from .timing.baselines import Kinematic as Kinematic
 from .timing.baselines import Triangular as Triangular
 from .timing.baselines import Uniform as Uniform
@@ -53,6 +55,7 @@ from .timing.joint_limits import JointVelocity as JointVelocity
 from .timing.limit import Limit as Limit
 from .timing.limit import PathBounds as PathBounds
 from .timing.problem import TimingProblem as TimingProblem
+from .timing.push import Push as Push
 from .timing.timed import TimedPath as TimedPath
 from .timing.uncertainty import Uncertainty as Uncertainty
 from .timing.zmp import ZeroMomentPoint as ZeroMomentPoint

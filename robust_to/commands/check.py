@@ -1,0 +1,5 @@
+"""`robust-to check`."""
+
+
+def check() -> None:
+    raise NotImplementedError

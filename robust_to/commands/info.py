@@ -1,0 +1,5 @@
+"""`robust-to info`."""
+
+
+def info() -> None:
+    raise NotImplementedError

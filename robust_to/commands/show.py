@@ -1,0 +1,5 @@
+"""`robust-to show`."""
+
+
+def show() -> None:
+    raise NotImplementedError

@@ -1,0 +1,5 @@
+"""`robust-to sweep`."""
+
+
+def sweep() -> None:
+    raise NotImplementedError
