@@ -7,7 +7,7 @@ from pathlib import Path
 
 from robust_to.errors import InputError
 
-_OWN = {name: f"{name}.urdf" for name in ("cartpole", "pendulum", "rod")}
+_OWN = {name: f"{name}.urdf" for name in ("cartpole", "hopper", "pendulum", "rod")}
 
 _EXAMPLE_ROBOT_DATA = {
     "a1": "a1_description/urdf/a1.urdf",
