@@ -39,6 +39,14 @@ def opened(path):
     assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
 
 
+def seek(page, time):
+    """Drag the scrubber there, and wait for the picture."""
+    page.locator("#time").evaluate(
+        "(slider, t) => { slider.value = t; slider.dispatchEvent(new Event('input')) }", time
+    )
+    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
+
+
 def assert_drawn_and_moving(page, panels, times):
     """The clock runs by itself; and in each panel something stands out from the background, and moves."""
     page.wait_for_function("Number(document.getElementById('time').value) > 0")
@@ -46,10 +54,7 @@ def assert_drawn_and_moving(page, panels, times):
     page.add_style_tag(content=".panel { background: #fff; border-radius: 0 } .panel span { display: none }")
     pictures = []
     for time in times:
-        page.locator("#time").evaluate(
-            "(slider, t) => { slider.value = t; slider.dispatchEvent(new Event('input')) }", time
-        )
-        page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
+        seek(page, time)
         pictures.append([imread(io.BytesIO(view.screenshot()))[2:-2, 2:-2, :3] for view in page.locator(".view").all()])
     for before, after in zip(*pictures, strict=True):
         assert 0.003 < (before.min(axis=2) < 0.9).mean() < 0.6

@@ -34,9 +34,8 @@ def test_list():
 
 
 def test_help_and_list_import_no_solver():
-    script = (
-        "import sys, robust_to.cli as c; c.run.list_studies(); assert not {'casadi', 'pinocchio', 'scipy'} & {*sys.modules}"
-    )
+    script = "import sys, robust_to.cli as c; c.run.list_studies()\n"
+    script += "assert not {'casadi', 'pinocchio', 'scipy'} & {*sys.modules}"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True).returncode == 0
 
 

@@ -34,7 +34,11 @@ def payload(scene: Scene) -> dict[str, Any]:
         "viewFrom": scene.view_from.tolist(),
         "meshes": [{"vertices": _packed(m.vertices), "triangles": _packed(m.triangles, "<u4")} for m in meshes],
         "panels": [
-            {"times": _packed(panel.times), "items": [_item(item, meshes[item.mesh]) for item in panel.items]}
+            {
+                "times": _packed(panel.times),
+                "items": [_item(item, meshes[item.mesh]) for item in panel.items],
+                "marks": [{"start": float(m.start), "end": float(m.end), "label": m.label} for m in panel.marks],
+            }
             for panel in scene.panels
         ],
     }

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -35,6 +35,15 @@ if TYPE_CHECKING:
 MAX_PANELS = 12  # Browsers allow a page about 16 WebGL contexts.
 _RATE, _MAX_FRAMES = 200, 1500
 Motion = Trajectory | Run | Execution
+VIEW_FROM = (0.3, -1.0, 0.3)
+
+
+class Mark(NamedTuple):
+    """A stretch of a panel's time, which starts at 0, to be shown in red."""
+
+    start: float
+    end: float
+    label: str
 
 
 @dataclass(frozen=True)
@@ -47,6 +56,7 @@ class Panel:
     outcome: str = ""
     failed: bool = False
     notes: tuple[str, ...] = ()  # for the caption
+    marks: tuple[Mark, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -56,41 +66,50 @@ class Scene:
     view_from: Array
 
     @classmethod
+    def from_panels(cls, panels: Sequence[Panel], caption: str = "", view_from: ArrayLike = VIEW_FROM) -> Scene:
+        """The panels' notes follow `caption`. Those with nothing to draw are left out."""
+        direction = checks.vector(view_from, "view_from", "xyz")
+        length = checks.number(np.linalg.norm(direction), "The length of view_from", positive=True)
+        notes = dict.fromkeys(note for each in panels for note in each.notes)
+        return cls([each for each in panels if each.items], " ".join([caption, *notes]).strip(), direction / length)
+
+    @classmethod
     def of(
         cls,
         comparison: Comparison,
         shapes: Sequence[Shape] = (),
         motions: Mapping[str, Motion] | None = None,
         caption: str = "",
-        view_from: ArrayLike = (0.3, -1.0, 0.3),
+        view_from: ArrayLike = VIEW_FROM,
     ) -> Scene:
         """A panel for each row that converged and has something to draw."""
         checks.instance(shapes, "shapes", list, tuple)
         chosen = {comparison[name].name: motion for name, motion in (motions or {}).items()}
-        direction = checks.vector(view_from, "view_from", "xyz")
-        checks.number(np.linalg.norm(direction), "The length of view_from", positive=True)
         panels: list[Panel] = []
-        unreadable: list[str] = []
         for row in [row for row in comparison.rows if row.converged][:MAX_PANELS]:
             case_name, case = next(iter(row.cases.items()))
             robot = getattr(case.solution, "robot", None)
-            parts, unreadable = ([], unreadable) if robot is None else visuals(robot)
-            if parts or shapes:
+            if robot is not None or shapes:
                 motion = chosen.get(row.name, case.execution or case.trajectory)
-                panels.append(_panel(row.name, motion, case.solution, robot, parts, shapes))
+                panels.append(panel(row.name, motion, robot, shapes, plan=case.solution))
             if not caption and not chosen:
                 shown = "execution in MuJoCo" if case.execution else "planned trajectory"
                 caption = f"Each formulation's {shown}{f', for {case_name}' if case_name else ''}."
-        caption = " ".join([caption, *dict.fromkeys(note for panel in panels for note in panel.notes)])
-        if unreadable:
-            caption += f" Sticks stand in for links whose shapes could not be read: {', '.join(unreadable)}."
-        return cls(panels, caption, direction / np.linalg.norm(direction))
+        return cls.from_panels(panels, caption, view_from)
 
 
-def _panel(
-    title: str, motion: Motion, plan: object, robot: Robot | None, parts: Sequence[Visual], shapes: Sequence[Shape]
+def panel(
+    title: str,
+    motion: Motion,
+    robot: Robot | None,
+    shapes: Sequence[Shape] = (),
+    *,
+    plan: object = None,
+    marks: Sequence[Mark] = (),
 ) -> Panel:
+    """The robot and the shapes along a motion, with the contact forces that it knows and the pushes of its `plan`."""
     checks.instance(motion, f"The motion of {title!r}", Trajectory, Run, Execution)
+    parts, unreadable = ([], []) if robot is None else visuals(robot)
     if isinstance(motion, Execution):  # Its robot has the same frames, and its objects can leave their carriers.
         robot, trajectory = motion._loads.robot, motion._whole
     else:
@@ -112,8 +131,11 @@ def _panel(
         origins = mover._frames[:, pushed.robot.frame_id(str(pushed.pushed_at)), :3, 3]
         items += pushes.items(pushed, mover.times, origins, float(extent))
     notes = [note for note, drawn in ((forces.CAPTION, found), (pushes.CAPTION, pushed)) if drawn]
+    if unreadable:
+        notes.append(f"Sticks stand in for links whose shapes could not be read: {', '.join(unreadable)}.")
     outcome = "" if isinstance(motion, Trajectory) else motion.failure or "success"
-    return Panel(title, mover.times - mover.times[0], items, outcome, outcome not in ("", "success"), tuple(notes))
+    failed = outcome not in ("", "success")
+    return Panel(title, mover.times - mover.times[0], items, outcome, failed, tuple(notes), tuple(marks))
 
 
 class _Mover:

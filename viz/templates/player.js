@@ -85,7 +85,8 @@ window.player = (() => {
     viewer.handle_command({ type: "set_animation", animations, options: { play: false } });
     viewer.animator.play(); // Until it has played, the animator ignores seek.
     viewer.animator.pause();
-    return { viewer, end: times[times.length - 1], outcome: element.querySelector(".outcome") };
+    const [outcome, marked] = [".outcome", ".marked"].map((name) => element.querySelector(name));
+    return { viewer, end: times[times.length - 1], outcome, marked, marks: panel.marks };
   }
 
   let panels;
@@ -111,13 +112,17 @@ window.player = (() => {
   let playing = true;
   let previous = null;
 
-  function seek(to) {
+  // A mark that begins after `since` counts too: one shorter than a frame would never show in play.
+  function seek(to, since = to) {
     time = to;
     slider.value = Math.min(time, duration);
     clock.textContent = `${Math.min(time, duration).toFixed(2)} s`;
-    for (const { viewer, end, outcome } of panels) {
+    for (const { viewer, end, outcome, marked, marks } of panels) {
       viewer.animator.seek(time);
       if (outcome) outcome.hidden = time < end - 1e-6;
+      const within = marks.filter((mark) => mark.start <= time + 1e-6 && Math.min(since, end) <= mark.end + 1e-6);
+      marked.textContent = [...new Set(within.map((mark) => mark.label))].join("\n");
+      marked.hidden = !within.length;
     }
   }
 
@@ -129,11 +134,24 @@ window.player = (() => {
   function frame(now) {
     if (playing && previous !== null) {
       const next = time + Math.min((now - previous) / 1000, 0.1) * speed.value;
-      seek(next > duration + REST * speed.value ? 0 : next);
+      if (next > duration + REST * speed.value) seek(0);
+      else seek(next, time);
     }
     previous = now;
     for (const { viewer } of panels) if (viewer.needs_render) viewer.render();
     requestAnimationFrame(frame);
+  }
+
+  for (const { start, end, label } of panels.flatMap((panel) => panel.marks)) {
+    const band = document.getElementById("marks").appendChild(document.createElement("button"));
+    const percent = (seconds) => (100 * Math.min(Math.max(seconds, 0), duration)) / (duration || 1);
+    band.title = `${label}, at ${start.toFixed(3)} s`;
+    band.style.left = `${percent(start)}%`;
+    band.style.width = `calc(${percent(end) - percent(start)}% + 4px)`;
+    band.addEventListener("click", () => {
+      setPlaying(false);
+      seek(Math.max(start, 0));
+    });
   }
 
   slider.max = duration;
