@@ -93,11 +93,17 @@ def _encode_npz(trajectory: Trajectory, quantities: dict[str, Array]) -> bytes:
     return content.getvalue()
 
 
-def _read_npz(path: Path) -> dict[str, Any]:
+def read_arrays(path: Path) -> dict[str, np.ndarray]:
+    """All arrays of an NPZ file, which may be another program's."""
     arrays = _unpack(path)
     version = arrays["format"].tolist() if "format" in arrays else NPZ_FORMAT
     if version != NPZ_FORMAT:
         raise InputError(f"{path} has format {version!r}, but this release reads format {NPZ_FORMAT}. Upgrade it.")
+    return arrays
+
+
+def _read_npz(path: Path) -> dict[str, Any]:
+    arrays = read_arrays(path)
     missing = [name for name in ("format", "time", "joint_names", *_MOTION) if name not in arrays]
     if missing:
         raise InputError(f"{path} is not a trajectory: it lacks the arrays {', '.join(missing)}.")

@@ -1,0 +1,1 @@
+"""Check any trajectory against a robot's limits."""
