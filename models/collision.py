@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import combinations
 from typing import Any
-from xml.etree import ElementTree
 
 import coal
 import numpy as np
@@ -13,7 +12,9 @@ import pinocchio as pin
 from numpy.typing import ArrayLike
 
 from robust_to import checks
+from robust_to.checks import Array
 from robust_to.errors import InputError
+from robust_to.models.description import Shape, Triangles
 from robust_to.models.robot import Robot
 
 
@@ -21,14 +22,15 @@ class CollisionFree:
     """A test of a position, in `robot.coordinate_names`: true where nothing collides. Pass it as `feasible=`.
 
     Each link is tested against the obstacles and the other links, except those that one joint connects it to. Links
-    without a shape do not count as lying between two others. A mesh is a surface: what is wholly inside misses it.
+    without a shape do not count as lying between two others. Pairs that the robot's SRDF or MJCF rules out are
+    skipped too. A URDF's mesh is a surface: what is wholly inside misses it. An MJCF mesh is its convex hull.
 
     Args:
         obstacles: `Box`, `Sphere` and `Rod` from `robust_to.viz`, as a list or by name. They stand still, or are fixed
             to the robot by their `frame`. In a list they are named `obstacle 0`, `obstacle 1` and so on.
         allow: Pairs of names, of links or obstacles, that may touch: a foot and the floor.
         clearance: Shapes that are nearer than this, in metres, collide.
-        geometry: A `pinocchio.GeometryModel`, in place of the <collision> elements of the robot's URDF.
+        geometry: A `pinocchio.GeometryModel`, in place of the collision shapes of the robot's file.
     """
 
     def __init__(
@@ -46,7 +48,7 @@ class CollisionFree:
         if geometry is not None:
             checks.instance(geometry, "geometry", pin.GeometryModel)
         self._robot, model = robot, robot.model
-        self._geometry = _from_urdf(robot) if geometry is None else geometry.copy()
+        self._geometry = _described(robot) if geometry is None else geometry.copy()
         frames = dict(enumerate(frame.name for frame in model.frames))
         self._names = [frames.get(part.parentFrame or -1, part.name) for part in self._geometry.geometryObjects]
         links = len(self._names)
@@ -55,7 +57,8 @@ class CollisionFree:
             self._geometry.addGeometryObject(obstacle_geometry(robot, name, named[name]))
             self._names.append(name)
 
-        allowed = {self._pair(pair) for pair in allow}
+        allowed = {self._pair(pair) for pair in allow} | robot._description.disabled
+        masks = [shape.masks for shape in robot._description.collisions] if geometry is None else [(1, 1)] * links
         joints = [part.parentJoint for part in self._geometry.geometryObjects]
         solid = set(joints[:links])
         # By joint, the nearest one toward the root that carries a shape.
@@ -63,8 +66,8 @@ class CollisionFree:
         self._geometry.removeAllCollisionPairs()
         for one, other in combinations(range(len(joints)), 2):
             a, b = joints[one], joints[other]
-            neighbours = other < links and (above[a] == b or above[b] == a)
-            if a != b and not neighbours and frozenset((self._names[one], self._names[other])) not in allowed:
+            skipped = other < links and (above[a] == b or above[b] == a or not _can_meet(masks[one], masks[other]))
+            if a != b and not skipped and frozenset((self._names[one], self._names[other])) not in allowed:
                 self._geometry.addCollisionPair(pin.CollisionPair(one, other))
         self._data, self._placed = model.createData(), pin.GeometryData(self._geometry)
         margin = checks.number(clearance, "clearance", least=0)
@@ -94,31 +97,54 @@ class CollisionFree:
         return frozenset(checks.choice(name, "link or obstacle", self._names) for name in pair)
 
 
-def _from_urdf(robot: Robot) -> pin.GeometryModel:
-    urdf = robot._urdf
-    if urdf is None or urdf.root.find("link/collision") is None:
-        raise InputError(f"Robot {robot.name!r} has no <collision> shapes. Give a GeometryModel with geometry=.")
-    root = ElementTree.fromstring(ElementTree.tostring(urdf.root))
-    for link in root.findall("link"):
-        for visual in link.findall("visual"):
-            link.remove(visual)
-        for mesh in link.findall("collision/geometry/mesh"):
-            if (path := urdf.mesh_path(mesh.get("filename", ""))) is None:
-                raise InputError(
-                    f"{urdf.path}: the collision mesh {mesh.get('filename')!r} of link {link.get('name')!r} is missing."
-                )
-            mesh.set("filename", str(path))
-    try:
-        xml = ElementTree.tostring(root, encoding="unicode")
-        geometry = pin.buildGeomFromUrdfString(robot.model, xml, pin.GeometryType.COLLISION)
-    except (ValueError, RuntimeError) as error:
-        raise InputError(f"{urdf.path}: its collision shapes cannot be read: {error}") from None
-    # The parser skips a shape that it cannot read, which would let that link pass through everything.
-    read = [robot.model.frames[part.parentFrame].name for part in geometry.geometryObjects]
-    for link in root.findall("link"):
-        if read.count(link.get("name")) < len(link.findall("collision")):
-            raise InputError(f"{urdf.path}: a collision shape of link {link.get('name')!r} cannot be read.")
+def _can_meet(one: tuple[int, int], other: tuple[int, int]) -> bool:
+    return bool(one[0] & other[1] or other[0] & one[1])
+
+
+def _described(robot: Robot) -> pin.GeometryModel:
+    """A shape that cannot be had is an error: its link would pass through everything."""
+    description, geometry = robot._description, pin.GeometryModel()
+    if not description.collisions:
+        kind = "geoms that collide" if description.format == "MJCF" else "<collision> shapes"
+        raise InputError(f"Robot {robot.name!r} has no {kind}. Give a GeometryModel with geometry=.")
+    for number, shape in enumerate(description.collisions):
+        if shape.fault:
+            raise InputError(f"{description.path}: {shape.fault}.")
+        try:
+            solid = _solid(shape)
+        except (ValueError, RuntimeError) as error:
+            raise InputError(
+                f"{description.path}: a collision shape of link {shape.link!r} cannot be read: {error}"
+            ) from None
+        frame = robot.model.frames[index := robot.frame_id(shape.link)]
+        placement = frame.placement * shape.placement
+        geometry.addGeometryObject(
+            pin.GeometryObject(f"{shape.link}_{number}", frame.parentJoint, index, placement, solid)
+        )
     return geometry
+
+
+def _solid(shape: Shape) -> coal.CollisionGeometry:
+    if shape.kind == "box":
+        return coal.Box(*shape.size)
+    if shape.kind == "ellipsoid":
+        return coal.Sphere(shape.size[0]) if len(set(shape.size)) == 1 else coal.Ellipsoid(*shape.size)
+    if shape.kind != "mesh":
+        return (coal.Capsule if shape.kind == "capsule" else coal.Cylinder)(*shape.size[1:])
+    if isinstance(shape.mesh, Triangles):
+        return _hull(shape.mesh.vertices)
+    surface = coal.MeshLoader().load(str(shape.mesh), np.array(shape.size))
+    return _hull(np.array(surface.vertices())) if shape.convex else surface
+
+
+def _hull(points: Array) -> coal.Convex:
+    from scipy.spatial import ConvexHull
+
+    hull, corners, faces = ConvexHull(points, qhull_options="QJ"), coal.StdVec_Vec3s(), coal.StdVec_Triangle()
+    used, simplices = np.unique(hull.simplices, return_inverse=True)
+    corners.extend(list(np.array(points[used], dtype=float)))
+    faces.extend([coal.Triangle(*face) for face in simplices.reshape(-1, 3).tolist()])
+    return coal.Convex(corners, faces)
 
 
 def obstacle_geometry(robot: Robot, name: str, shape: Any) -> pin.GeometryObject:

@@ -20,13 +20,31 @@ _PARTS = {3: ("x", "y", "angle"), 6: ("x", "y", "z", "qx", "qy", "qz", "qw")}  #
 
 
 def joints(model: pin.Model) -> Iterator[tuple[str, pin.JointModel, slice]]:
-    """Each joint's name and model, and where its coordinates are."""
+    """Each joint's name and model, and where its coordinates are. Coupled mimic joints have none, and are left out."""
     start, all_names, all_joints = 0, model.names.tolist(), model.joints
     for index in range(1, model.njoints):  # Pinocchio ends an iteration with a C++ exception, which is slow.
         name, joint = all_names[index], all_joints[index]
-        size = len(_PARTS.get(joint.nv, "_"))
-        yield name, joint, slice(start, start + size)
-        start += size
+        if nv := joint.nv:
+            size = len(_PARTS.get(nv, "_"))
+            yield name, joint, slice(start, start + size)
+            start += size
+
+
+def followers(model: pin.Model) -> Iterator[tuple[int, int, float, float]]:
+    """Each coupled mimic joint's index, its leader's, the ratio and the offset."""
+    for index, leader in zip(model.mimicking_joints.tolist(), model.mimicked_joints.tolist(), strict=True):
+        joint = model.joints[index].extract()
+        yield index, leader, joint.scaling, joint.offset
+
+
+def angles(model: pin.Model) -> tuple[Array, Array]:
+    """Masks of the coordinates that are angles, and of those among them that can turn without end."""
+    turning, endless = np.zeros((2, len(names(model))), dtype=bool)
+    for _, joint, where in joints(model):
+        if joint.shortname().startswith("JointModelR") or joint.nv == 3:
+            turning[where.stop - 1] = True
+            endless[where.stop - 1] = joint.nq > joint.nv or model.upperPositionLimit[joint.idx_q] == np.inf
+    return turning, endless
 
 
 def names(model: pin.Model) -> list[str]:
@@ -102,6 +120,8 @@ def limits(model: pin.Model) -> tuple[Array, Array, Array]:
     for nq, nv, q, v in zip(
         *(each.tolist()[1:] for each in (model.nqs, model.nvs, model.idx_qs, model.idx_vs)), strict=True
     ):
+        if not nv:
+            continue
         bounds = (least[q], most[q]) if nq == 1 and least[q] < most[q] else (-np.inf, np.inf)
         rows += [(*bounds, fastest[v] if nv == 1 and fastest[v] > 0 else np.inf)] * len(_PARTS.get(nv, "_"))
     lower, upper, speed = np.reshape(rows, (-1, 3)).T

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from robust_to import checks
 from robust_to.checks import Array
 from robust_to.errors import InputError
-from robust_to.models import coordinates
+from robust_to.models import coordinates, couplings
 
 if TYPE_CHECKING:
     from robust_to.models.robot import Robot
@@ -21,6 +21,8 @@ PerJoint = ArrayLike | Mapping[str, float]
 
 class Motors:
     """A free joint, such as a floating base or an object, has no motor: its limits are zero.
+
+    So are those of a joint that an MJCF file leaves without an actuator.
 
     Args:
         torque: Limits in place of the model's, in which zero stands for none.
@@ -35,10 +37,12 @@ class Motors:
         if Motors not in robot._built:
             robot._built[Motors] = _layout(robot)
         self.names, self.driven, self.columns = robot._built[Motors]
-        self._width = len(robot._coordinate_names)
+        self._width, self._ties = len(robot._coordinate_names), robot._ties
         self.limits, self.friction, self.damping = np.zeros((3, model.nv))
         stated = model.upperEffortLimit[self.driven]
         self.limits[self.driven] = np.where((stated > 0) & (stated < 1e100), stated, np.inf)
+        if passive := robot._description.passive:
+            self.limits[np.isin(self.names, list(passive)) & (model.upperEffortLimit == 0)] = 0
         self.friction[self.driven] = np.abs(model.upperDryFrictionLimit[self.driven])
         self.damping[self.driven] = np.abs(model.damping[self.driven])
         if torque is not None:
@@ -63,6 +67,7 @@ class Motors:
 
     def by_coordinate(self, efforts: Array) -> Array:
         """Rows of efforts with one column per coordinate, and zeros for a free joint."""
+        couplings.warn_understated(self._ties, self.names, efforts, self.limits)
         result = np.zeros((len(efforts), self._width))
         result[:, self.columns] = efforts[:, self.driven]
         return result

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -11,11 +12,12 @@ import pinocchio as pin
 from numpy.typing import ArrayLike
 
 from robust_to import checks
+from robust_to.checks import Array
 from robust_to.errors import InputError, unknown
-from robust_to.models import bodies, coordinates
+from robust_to.models import bodies, coordinates, couplings
+from robust_to.models.description import Description
 from robust_to.models.motors import Motors, PerJoint
 from robust_to.models.symbolic import SymbolicModel
-from robust_to.models.urdf import Urdf
 from robust_to.trajectory import Sample
 
 
@@ -30,9 +32,9 @@ class Robot:
         model: The `pinocchio.Model`.
     """
 
-    def __init__(self, model: pin.Model, urdf: Urdf | None = None) -> None:
+    def __init__(self, model: pin.Model, description: Description | None = None) -> None:
         self.model = model
-        self._urdf = urdf
+        self._description = description or Description()
         self._objects: tuple[bodies.FreeObject, ...] = ()
         self._frame_functions: dict[tuple[str, str], ca.Function] = {}
         self._built: dict[Any, Any] = {}  # what other modules derive from the model, by keys of their own
@@ -52,9 +54,10 @@ class Robot:
 
     @property
     def joint_names(self) -> list[str]:
-        """The joints that move, in the order of `q` and `v`. A floating base and objects are not among them."""
+        """The joints that move, in the order of `q` and `v`. Not a floating base, objects or coupled mimic joints."""
         objects = {body.name for body in self._objects}
-        return [name for name in self.model.names.tolist()[2 if self.floating else 1 :] if name not in objects]
+        joints = list(zip(self.model.names.tolist(), self.model.nvs.tolist(), strict=True))[1 + self.floating :]
+        return [name for name, nv in joints if nv and name not in objects]
 
     @property
     def coordinate_names(self) -> list[str]:
@@ -68,6 +71,39 @@ class Robot:
     @cached_property
     def _coordinate_names(self) -> list[str]:
         return coordinates.names(self.model)
+
+    @property
+    def acceleration_limits(self) -> Array:
+        """By entry of `v`, the greatest acceleration, from the `limits` file of `load_robot`; `inf` where unknown."""
+        stated, result = self._description.accelerations, np.full(self.model.nv, np.inf)
+        followers = {index: ratio for index, _, ratio, _ in coordinates.followers(self.model)}
+        for index, name in enumerate(self.model.names.tolist() if stated else ()):
+            if name in stated:
+                entry = self.model.joints[index].idx_v
+                result[entry] = min(result[entry], stated[name] / abs(followers.get(index, 1.0)))
+        return result
+
+    @property
+    def poses(self) -> dict[str, Array]:
+        """An SRDF's group states and an MJCF file's keyframes, by name, each in `coordinate_names`.
+
+        A joint that a pose leaves out is at zero or the limit nearest to it, or where its leader puts it.
+        """
+        return {name: self._pose(stated) for name, stated in self._description.poses.items()}
+
+    def _pose(self, stated: Mapping[str, tuple[float, ...]]) -> Array:
+        neutral = coordinates.from_configurations(self.model, pin.neutral(self.model)[None])[0]
+        result = np.clip(neutral, *coordinates.limits(self.model)[:2])
+        for name, joint, where in coordinates.joints(self.model):
+            result[where] = stated.get("base" if self.floating and joint.id == 1 else name, result[where])
+        for tie in self._ties:
+            if (follower := tie.coupling.follower) not in stated and follower in self._coordinate_names:
+                result[self._coordinate_names.index(follower)] += tie.constant - tie.row @ result
+        return result
+
+    @cached_property
+    def _ties(self) -> list[couplings.Tie]:
+        return couplings.ties(self)
 
     def to_pinocchio(self, position: ArrayLike, velocity: ArrayLike, acceleration: ArrayLike) -> Sample:
         """Pinocchio's (q, v, a) from coordinates and their rates, such as `*trajectory.sample(times)`."""
@@ -210,9 +246,8 @@ class Robot:
         model, motors = self.model.copy(), Motors(self)
         if torque is not None:
             limits = motors.changed(motors.limits, torque, "The torque limit", finite=False)
-            for entry in motors.driven:
-                if limits[entry] == 0:
-                    raise InputError(f"The torque limit of {motors.names[entry]} must be above 0.")
+            for entry in np.flatnonzero((limits == 0) & (motors.limits > 0)):
+                raise InputError(f"The torque limit of {motors.names[entry]} must be above 0.")
             model.lowerEffortLimit, model.upperEffortLimit = -limits, limits
         if rotor_inertia is not None:
             model.armature = motors.changed(model.armature, rotor_inertia, "The rotor inertia")
@@ -224,7 +259,7 @@ class Robot:
         return self._with(model)
 
     def _with(self, model: pin.Model, *objects: bodies.FreeObject) -> Robot:
-        result = Robot(model, self._urdf)
+        result = Robot(model, self._description)
         result._objects = (*self._objects, *objects)
         return result
 

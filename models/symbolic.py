@@ -12,6 +12,7 @@ import numpy as np
 import pinocchio as pin
 
 from robust_to.errors import InputError
+from robust_to.models import coordinates, trees
 from robust_to.models.spatial import Transform, axis_rotation, constant, force_cross, motion_cross, quaternion_rotation
 
 _REVOLUTE = {"RX", "RY", "RZ", "RevoluteUnaligned"}
@@ -39,10 +40,10 @@ class SymbolicModel:
         self.bodies: dict[int, _Body] = {}
         for index in range(1, model.njoints):
             joint, parent = model.joints[index], model.parents[index]
-            motion, subspace = _joint(model, index, self.q[joint.idx_q : joint.idx_q + joint.nq])
+            motion, subspace = _joint(model, index, self.q[joint.idx_q : joint.idx_q + max(joint.nq, 1)])
             local = Transform.of(model.jointPlacements[index]) @ motion
             self.world[index] = self.world[parent] @ local
-            columns = slice(joint.idx_v, joint.idx_v + joint.nv)
+            columns = slice(joint.idx_v, joint.idx_v + max(joint.nv, 1))  # A mimic joint has its leader's.
             inertia = constant(model.inertias[index].matrix())
             self.bodies[index] = _Body(parent, columns, subspace, local, self.world[index], inertia)
 
@@ -58,7 +59,7 @@ class SymbolicModel:
             body = self.bodies[index]
             angular = body.world.rotation @ body.subspace[3:, :]
             linear = body.world.rotation @ body.subspace[:3, :] - ca.skew(origin - body.world.translation) @ angular
-            result[:, body.columns] = ca.vertcat(linear, angular)
+            result[:, body.columns] += ca.vertcat(linear, angular)
         return result
 
     def center_of_mass(self) -> ca.SX:
@@ -88,7 +89,11 @@ class SymbolicModel:
         return effort
 
     def forward_dynamics(self, v: ca.SX, effort: ca.SX) -> ca.SX:
-        """The articulated-body algorithm."""
+        """The articulated-body algorithm; with mimic joints, which tie branches together, the mass matrix's factors."""
+        if len(self.model.mimicking_joints):
+            a, rest = ca.SX.sym("a", self.model.nv), ca.SX.zeros(self.model.nv)
+            mass = ca.densify(ca.jacobian(self.inverse_dynamics(rest, a), a))
+            return ca.ldl_solve(ca.densify(effort - self.inverse_dynamics(v, rest)), *ca.ldl(mass, False))
         drift, bias = self._velocity_terms(v)
         inertia = {index: body.inertia for index, body in self.bodies.items()}
         free, coupling = {}, {}  # joint acceleration = free − coupling @ (acceleration with the joint held)
@@ -131,15 +136,27 @@ def _joint(model: pin.Model, index: int, q: ca.SX) -> tuple[Transform, ca.SX]:
     if kind == "Planar":
         motion = Transform(axis_rotation([0, 0, 1], q[2], q[3]), ca.vertcat(q[:2], 0))
         return motion, constant(np.eye(6)[:, [0, 1, 5]])
+    if kind == "Mimic":
+        return _mimic(model, index, q)
     if kind not in _REVOLUTE | _CONTINUOUS | _PRISMATIC:
         raise InputError(
             f"Joint {model.names[index]!r} is of type {kind}. Supported types: revolute, continuous, prismatic, "
             "planar and floating."
         )
-    data = joint.createData()
-    joint.calc(data, pin.neutral(model))
-    subspace = np.ravel(data.S)
+    subspace = np.ravel(trees.subspace(model, index))
     if kind in _PRISMATIC:
         return Transform(ca.SX.eye(3), constant(subspace[:3]) * q), constant(subspace)
     cosine, sine = (q[0], q[1]) if kind in _CONTINUOUS else (ca.cos(q), ca.sin(q))
     return Transform(axis_rotation(subspace[3:], cosine, sine), ca.SX(3, 1)), constant(subspace)
+
+
+def _mimic(model: pin.Model, index: int, q: ca.SX) -> tuple[Transform, ca.SX]:
+    """`q` is the leader's."""
+    _, leader, ratio, offset = next(each for each in coordinates.followers(model) if each[0] == index)
+    if model.nqs[leader] != 1:
+        raise InputError(f"Joint {model.names[index]!r} mimics a continuous one. Use rt.load_robot(..., mimic=True).")
+    subspace, own = np.ravel(trees.subspace(model, index)), ratio * q + offset
+    axis = subspace / ratio
+    if axis[:3].any():
+        return Transform(ca.SX.eye(3), constant(axis[:3]) * own), constant(subspace)
+    return Transform(axis_rotation(axis[3:], ca.cos(own), ca.sin(own)), ca.SX(3, 1)), constant(subspace)

@@ -1,4 +1,4 @@
-"""Read a URDF file into a Pinocchio model."""
+"""Read a URDF into a Pinocchio model and a description."""
 
 from __future__ import annotations
 
@@ -8,77 +8,155 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from copy import deepcopy
 from pathlib import Path
 from typing import IO
-from urllib.parse import unquote
 from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
 
+import numpy as np
 import pinocchio as pin
 
-from robust_to import files
+from robust_to import checks
 from robust_to.errors import InputError
+from robust_to.models import couplings, trees
+from robust_to.models.description import GREY, MAX_LINKS, Coupling, Description, Loop, Shape, some
+from robust_to.models.packages import Packages
 
-MAX_BYTES = 64 << 20
+
+def read(root: Element, path: Path, packages: Packages, floating: bool) -> tuple[pin.Model, Description]:
+    links = root.findall("link")
+    if len(links) > MAX_LINKS:
+        raise InputError(f"{path} has {len(links):,} links; the limit is {MAX_LINKS:,}.")
+    if not links:
+        raise InputError(f"{path} has no <link>. It may be an SRDF, or hold only macros for another file to call.")
+    _check_tree(root, path)
+    model = _model(root, path, floating)
+    moving = [joint for joint in root.findall("joint") if joint.get("type") != "fixed"]
+    tied, notes = _mimics(moving, path)
+    colors = {each.get("name"): color for each in root.iter("material") if (color := each.find("color")) is not None}
+    visuals, collisions = (
+        tuple(_shape(element, link, packages, colors) for link in links for element in link.findall(tag))
+        for tag in ("visual", "collision")
+    )
+    order = tuple(joint.attrib["name"] for joint in moving)
+    loops = tuple(_loops(root, model))
+    return model, Description(path, "URDF", order, visuals, collisions, tied, loops, notes=notes)
 
 
-@dataclass(frozen=True)
-class Urdf:
-    """A well-formed robot description, and the place that its mesh paths start from."""
+def _check_tree(root: Element, path: Path) -> None:
+    """The parser would drop one of a link's two joints, or follow a ring without end."""
+    above: dict[str | None, tuple[str | None, str | None]] = {}
+    for joint in root.findall("joint"):
+        parent, child = (joint.find(tag) for tag in ("parent", "child"))
+        if parent is None or child is None:
+            continue
+        if (link := child.get("link")) in above:
+            raise InputError(
+                f"{path} has a closed loop: link {link!r} is the child of both {above[link][0]!r} and "
+                f"{joint.get('name')!r}. Only trees are supported: remove one of these joints."
+            )
+        above[link] = joint.get("name"), parent.get("link")
+    rooted: set[str | None] = set()
+    for link in above:
+        chain = set()
+        while link in above and link not in rooted:
+            if link in chain:
+                raise InputError(f"{path} has a closed loop: joint {above[link][0]!r} leads back to its own parent.")
+            chain.add(link)
+            link = above[link][1]
+        rooted |= chain
 
-    path: Path
-    root: ElementTree.Element
 
-    @classmethod
-    def read(cls, path: Path) -> Urdf:
-        content = files.read_bytes(path, MAX_BYTES)
-        declared = re.match(rb"""\s*<\?xml[^>]*encoding=["'](?!utf-16)([\w-]+)""", content, re.IGNORECASE)
-        text = files.decode(content, path, declared[1].decode() if declared else "utf-8", lenient=True)
-        text = re.sub(r"(?s)<!--.*?(-->|\Z)", lambda comment: "\n" * comment[0].count("\n"), text)
-        files.check_decoded(text, path)
-        # Space before the declaration is common and not XML. Its line ends stay, for the errors' line numbers.
-        text = re.sub(r"\A(\s*)<\?xml[^>]*\?>", r"\1", text)
+def _model(root: Element, path: Path, floating: bool) -> pin.Model:
+    """Whatever the parser cannot read of the joints and inertias is an error, never a default."""
+    root = deepcopy(root)
+    for parent in (root, *root.findall("link")):
+        parent[:] = [child for child in parent if child.tag not in ("visual", "collision", "material")]
+    for joint in root.findall("joint"):
+        if joint.get("type") in ("revolute", "prismatic") and joint.find("limit") is None:
+            ElementTree.SubElement(joint, "limit")
+        for limit in joint.findall("limit"):  # Zero stands for none.
+            limit.attrib = {"effort": "0", "velocity": "0"} | limit.attrib
+    xml = ElementTree.tostring(root, encoding="unicode")
+    with _captured_stderr() as log:
         try:
-            root = ElementTree.fromstring(text)
-        except ElementTree.ParseError as error:
-            raise InputError(f"{path} is not well-formed XML: {error}.") from None
-        if root.tag.rpartition("}")[2] != "robot":
-            raise InputError(f"{path} is not a URDF: its top element is <{root.tag}>, not <robot>.")
-        for element in root.iter():
-            if "xacro" in element.tag:
-                raise InputError(f"{path} is a xacro file. Expand it to a URDF first.")
-            element.tag = element.tag.rpartition("}")[2]
-        return cls(path.resolve(), root)
+            model = pin.buildModelFromXML(xml, *([pin.JointModelFreeFlyer()] if floating else []))
+            failure = ""
+        except (ValueError, RuntimeError) as error:
+            failure = str(error)
+        log.seek(0)
+        causes = re.findall(r"^Error:\s*(.+)", log.read().decode(errors="replace"), re.MULTILINE)
+    if failure or causes:
+        raise InputError(f"{path} is not a valid URDF: {'; '.join(causes) or failure}")
+    for name, inertia in zip(model.names, model.inertias, strict=True):
+        if inertia.mass < 0:
+            raise InputError(f"{path}: the link that joint {name!r} moves has a negative mass.")
+    return model
 
-    def mesh_path(self, name: str) -> Path | None:
-        """A package is a folder beside the URDF or above it, under its own name or another."""
-        scheme, _, rest = unquote(name).replace("\\", "/").rpartition("://")
-        candidates = [self.path.parent / rest]
-        if scheme == "package":
-            candidates = [folder / tail for tail in (rest, rest.partition("/")[2]) for folder in self.path.parents]
-        return next((path for path in candidates if path.is_file()), None)
 
-    def build(self, floating: bool) -> pin.Model:
-        """The model. Whatever the parser cannot read of the joints and inertias is an error, never a default."""
-        root = ElementTree.fromstring(ElementTree.tostring(self.root))
-        for parent in (root, *root.findall("link")):
-            for child in [child for child in parent if child.tag in ("visual", "collision", "material")]:
-                parent.remove(child)
-        xml = ElementTree.tostring(root, encoding="unicode")
-        with _captured_stderr() as log:
-            try:
-                model = pin.buildModelFromXML(xml, *([pin.JointModelFreeFlyer()] if floating else []))
-                failure = ""
-            except (ValueError, RuntimeError) as error:
-                failure = str(error)
-            log.seek(0)
-            causes = re.findall(r"^Error:\s*(.+)", log.read().decode(errors="replace"), re.MULTILINE)
-        if failure or causes:
-            raise InputError(f"{self.path} is not a valid URDF: {'; '.join(causes) or failure}")
-        for name, inertia in zip(model.names, model.inertias, strict=True):
-            if inertia.mass < 0:
-                raise InputError(f"{self.path}: the link that joint {name!r} moves has a negative mass.")
-        return model
+def _mimics(moving: list[Element], path: Path) -> tuple[tuple[Coupling, ...], tuple[str, ...]]:
+    single = {joint.get("name") for joint in moving if joint.get("type") not in ("planar", "floating")}
+    stated = []
+    for joint in moving:
+        if (mimic := joint.find("mimic")) is not None:
+            name = joint.attrib["name"]
+            ratio, offset = (
+                checks.number(mimic.get(key, default), f"{path}: the mimic {key} of {name}")
+                for key, default in (("multiplier", 1), ("offset", 0))
+            )
+            stated.append(Coupling(name, mimic.get("joint", ""), ratio, offset))
+    tied = couplings.resolved([each for each in stated if {each.follower, each.leader} <= single])
+    followers = {each.follower for each in tied}
+    lost = some(f"{each.follower} (of {each.leader})" for each in stated if each.follower not in followers)
+    note = f"These mimic a joint that is missing, is fixed or follows them, and so are independent: {lost}."
+    return tied, (note,) if lost else ()
+
+
+def _loops(root: Element, model: pin.Model) -> Iterator[Loop]:
+    """Simulators' extensions close a loop with a joint of their own."""
+    joints = {frame.name: frame.parentJoint for frame in model.frames if frame.type == pin.FrameType.BODY}
+    extra = [each for each in root if each.tag in ("loop_joint", "constraint", "ball_constraint")]
+    for element in (*extra, *root.findall("gazebo/joint")):
+        named = (part.get("link") or part.get("name") or (part.text or "").strip() for part in element)
+        if len(ends := [name for name in named if name in joints]) == 2:
+            name = f"<{element.tag}> {element.get('name', '')!r} between {ends[0]} and {ends[1]}"
+            yield Loop(name, trees.between(model, joints[ends[0]], joints[ends[1]]))
+
+
+def _shape(element: Element, link: Element, packages: Packages, colors: dict[str | None, Element]) -> Shape:
+    name, origin, material = link.attrib["name"], element.find("origin"), element.find("material")
+    color = None if material is None else next(material.iter("color"), colors.get(material.get("name")))
+    # Pinocchio's extension marks a link's cylinders as capsules, and its meshes as convex.
+    marks = {mark.tag for mark in link.findall("collision_checking/*") if mark.get("name") == element.get("name")}
+    try:
+        rotation, translation = (np.array(_numbers(origin, key, (0, 0, 0))) for key in ("rpy", "xyz"))
+        solid, mesh = element.findall("geometry/*")[0], None
+        if (kind := solid.tag) == "box":
+            size = _numbers(solid, "size")
+        elif kind == "sphere":
+            kind, size = "ellipsoid", _numbers(solid, "radius")
+        elif kind in ("cylinder", "capsule"):
+            size = (*_numbers(solid, "radius")[:2], _numbers(solid, "length")[0])
+            kind = "capsule" if "capsule" in marks else kind
+        else:
+            kind, size, mesh = "mesh", _numbers(solid, "scale", (1, 1, 1)), packages.locate(solid.attrib["filename"])
+            if mesh is None:
+                return Shape(
+                    name, fault=f"the {element.tag} mesh {solid.get('filename')!r} of link {name!r} is missing"
+                )
+    except (ValueError, KeyError, IndexError):
+        return Shape(name, fault=f"a {element.tag} shape of link {name!r} cannot be read")
+    try:
+        rgba = tuple(np.clip(_numbers(color, "rgba", GREY), 0, 1))
+    except ValueError:
+        rgba = GREY
+    return Shape(name, kind, pin.SE3(pin.rpy.rpyToMatrix(rotation), translation), size, rgba, mesh, "convex" in marks)
+
+
+def _numbers(element: Element | None, name: str, default: tuple[float, ...] = (np.nan,) * 3) -> tuple[float, ...]:
+    text = None if element is None else element.get(name)
+    return tuple(np.broadcast_to(checks.array(text.split() if text else default, name), len(default)).tolist())
 
 
 @contextmanager

@@ -66,6 +66,21 @@ def check_decoded(text: str, path: Path, first_line: int = 1) -> None:
         raise InputError(f"{path}, line {line}: byte 0x{byte:02x} is not utf-8 text. Save the file as UTF-8.")
 
 
+def read_commented(path: Path, limit: int) -> str:
+    """The text of a file such as YAML, without its lines of comment, which may be in any encoding."""
+    text = re.sub(r"(?m)^[ \t]*#.*", "", decode(read_bytes(path, limit), path, lenient=True))
+    text = re.sub(r"(?m)[ \t]#(?=.*[\udc80-\udcff]).*", "", text) if re.search("[\udc80-\udcff]", text) else text
+    check_decoded(text, path)
+    return text
+
+
+def yaml_error(error: Exception, path: Path) -> InputError:
+    """From what the YAML parser raised."""
+    mark = getattr(error, "problem_mark", None)
+    place = f", line {mark.line + 1}, column {mark.column + 1}" if mark else ""
+    return InputError(f"{path}{place}: not valid YAML: {getattr(error, 'problem', None) or error}.")
+
+
 def check_folder(folder: Path) -> None:
     """Refuse a folder that cannot be made or written to, before any work goes into its content."""
     existing = next(path for path in (folder.absolute(), *folder.absolute().parents) if os.path.lexists(path))

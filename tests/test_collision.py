@@ -74,7 +74,7 @@ def test_a_floating_robot_with_a_locked_joint(tmp_path):
 
 def test_meshes_agree_with_pinocchios_loader():
     robot, rng = rt.load_robot("ur5"), np.random.default_rng(0)
-    urdf = robot._urdf.path
+    urdf = robot._description.path
     geometry = pin.buildGeomFromUrdf(robot.model, str(urdf), pin.COLLISION, package_dirs=list(map(str, urdf.parents)))
     geometry.addAllCollisionPairs()
     parts = geometry.geometryObjects

@@ -70,6 +70,16 @@ CONE = _hull(np.vstack([_rings(np.ones(1), np.zeros(1)), [0, 0, 1]]))
 
 
 @lru_cache(maxsize=256)
+def capsule(radius: float, length: float) -> Mesh | None:
+    """Along z. `length` is that of its straight part."""
+    if not radius > 0:
+        return None
+    latitudes = np.insert(_LATITUDES, len(_LATITUDES) // 2, np.pi / 2)
+    ends = np.repeat([length / 2, -length / 2], len(latitudes) // 2)
+    return _hull(_rings(radius * np.sin(latitudes), radius * np.cos(latitudes) + ends))
+
+
+@lru_cache(maxsize=256)
 def load(path: Path) -> Mesh | None:
     """The mesh in a file, with nearby vertices merged, or None if it cannot be read."""
     try:
@@ -78,6 +88,11 @@ def load(path: Path) -> Mesh | None:
         return None
     vertices = np.array(model.vertices())
     triangles = np.array([[face[0], face[1], face[2]] for face in map(model.tri_indices, range(model.num_tris))])
+    return simplified(vertices, triangles)
+
+
+def simplified(vertices: Array, triangles: np.ndarray) -> Mesh | None:
+    """With nearby vertices merged, or None if it has no extent."""
     cell = _RESOLUTION * np.linalg.norm(np.ptp(vertices, axis=0))
     if not cell > 0:
         return None

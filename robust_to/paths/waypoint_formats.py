@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import json
 import math
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -90,16 +89,13 @@ def _json(path: Path) -> Any:
 def _yaml(path: Path) -> Any:
     import yaml
 
-    text = re.sub(r"(?m)^[ \t]*#.*", "", files.decode(files.read_bytes(path, _MAX_YAML), path, lenient=True))
-    files.check_decoded(text, path)
+    text = files.read_commented(path, _MAX_YAML)
     # Every scalar stays text: YAML would read 1e-3 as a word, and a joint called `on` as true.
     loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
     try:
         documents = [each for each in yaml.load_all(text, loader) if each]
     except (yaml.YAMLError, RecursionError) as error:
-        mark = getattr(error, "problem_mark", None)
-        place = f", line {mark.line + 1}, column {mark.column + 1}" if mark else ""
-        raise InputError(f"{path}{place}: not valid YAML: {getattr(error, 'problem', None) or error}.") from None
+        raise files.yaml_error(error, path) from None
     if len(documents) != 1:  # `ros2 topic echo` ends each message with ---
         raise InputError(f"{path} holds {len(documents)} YAML documents, but must hold one trajectory.")
     return documents[0]
