@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from itertools import product
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -137,7 +138,7 @@ class ContactSet:
 
     def __init__(self, robot: Robot, contacts: Sequence[Contact], *, release: bool = True) -> None:
         self.contacts, release = listed(contacts), release and bool(contacts)
-        self.robot = robot._released if release else robot
+        self.robot, self.released = robot._released if release else robot, release
         model, objects = self.robot.model, {body.name: body for body in robot._objects}
         self.frames = list(dict.fromkeys(frame for each in self.contacts for frame in (each.frame, each.on)))
         self.ends = [(self.frames.index(each.frame), self.frames.index(each.on)) for each in self.contacts]
@@ -176,6 +177,11 @@ class ContactSet:
     def __len__(self) -> int:
         return len(self.contacts)
 
+    def with_friction(self, friction: float) -> ContactSet:
+        result = copy.copy(self)
+        result.contacts = [replace(each, friction=friction) for each in self.contacts]
+        return result
+
     def active(self, s: Array) -> Array:
         """Per value of the path parameter and per contact, whether it is made."""
         result = np.zeros((len(s), len(self)), dtype=bool)
@@ -184,14 +190,14 @@ class ContactSet:
                 result[:, index] |= (start <= s) & (s <= end)
         return result
 
-    def check_spans(self, first: float, last: float) -> None:
-        """Refuse a contact that is made outside a path's parameter."""
+    def check_spans(self, first: float, last: float, what: str = "the path's parameter") -> None:
+        """Refuse a contact that is never made."""
         for name, contact in zip(self.names, self.contacts, strict=True):
             for start, end in contact._spans:
                 if start > last or end < first:
                     raise InputError(
-                        f"Contact {name!r} is made from s = {start:g} to {end:g}, but the path's parameter runs from "
-                        f"{first:g} to {last:g}."
+                        f"Contact {name!r} is made from {start:g} to {end:g}, but {what} runs from {first:g} to "
+                        f"{last:g}."
                     )
 
     def giving_way(self, leaving: Array, usable: Array) -> tuple[Array, Array]:
@@ -229,6 +235,14 @@ class ContactSet:
         """A contact's points, from the origin of the frame that they press on and along the contact's axes."""
         points, axes = self.geometry(frames, index)
         return (points - frames.origins[:, self.ends[index][1], None]) @ axes
+
+    def sliding(self, frames: Frames, index: int, s: Array) -> Array:
+        """The farthest that any of a contact's points has moved since it was made; zero while it is broken."""
+        points, result = self.on_surface(frames, index), np.zeros(len(s))
+        for start, end in self.contacts[index]._spans:
+            made = np.flatnonzero((start <= s) & (s <= end))
+            result[made] = np.linalg.norm(points[made] - points[made[:1]], axis=2).max(axis=1)
+        return result
 
     def generalized(self, frames: Frames, share: float) -> Array:
         """Of shape (configurations, columns, nv): `Jᵀ e` for each edge `e`, with `share` of the friction."""

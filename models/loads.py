@@ -55,6 +55,15 @@ class Balance(NamedTuple):
     upper: Array
     usable: Array
 
+    def at(self, instants: Array | slice) -> Balance:
+        return Balance(*(part[instants] for part in self))
+
+    def of_rows(self, rows: Array) -> Balance:
+        """A copy."""
+        return Balance(
+            self.demand[:, rows], self.edges[..., rows], self.lower[:, rows], self.upper[:, rows], self.usable
+        )
+
 
 class Rnea:
     """Pinocchio's inverse dynamics, for rows of states."""
@@ -124,6 +133,21 @@ class Loads:
             (kind, name) for kind in ("friction", "support") for name in self.contacts.names
         ]
 
+    @classmethod
+    def of(
+        cls, motion: object, robot: Robot | None, contacts: Sequence[Contact] | None, torque: PerJoint | None
+    ) -> Loads:
+        """Without margins. What is None is as `motion` was planned, if it knows."""
+        planned: Loads | None = getattr(motion, "_loads", None)
+        if robot is None and torque is None and planned is not None:
+            torque = planned.motors.limits[planned.motors.driven]
+        true = robot or getattr(motion, "robot", None)
+        checks.instance(true, "robot", Robot)
+        assert true is not None
+        fixed = planned is not None and bool(planned.contacts) and not planned.contacts.released  # its objects
+        contacts = getattr(motion, "contacts", ()) if contacts is None else contacts
+        return cls(true, contacts, torque, Margins(), release=not fixed)
+
     def batches(self, count: int) -> list[slice]:
         """Runs of instants whose balances take a modest amount of memory."""
         size = max(_CHUNK // (self.robot.model.nv * (len(self.contacts.owners) + 8)), 1)
@@ -157,12 +181,21 @@ class Loads:
             -1.0 * (owners[:, None] == self.pressed),
         )
         edges *= self.contacts.weights[owners, None] / self.sizes
-        scaled = np.zeros((count, len(self.sizes), *demand.shape[2:]))
-        scaled[:, :rows] = (demand[:, self.entries].swapaxes(1, -1) / self.sizes[:rows]).swapaxes(1, -1)
         lower, upper = np.empty((2, count, len(self.sizes)))
         lower[:, :rows], lower[:, rows:] = -self.limits, np.where(active[:, self.pressed], self._forces[0], -np.inf)
         upper[:, :rows], upper[:, rows:] = self.limits, np.where(active[:, self.pressed], self._forces[1], np.inf)
-        return Balance(scaled, edges, lower / self.sizes, upper / self.sizes, active[:, owners])
+        return Balance(self.scaled(demand), edges, lower / self.sizes, upper / self.sizes, active[:, owners])
+
+    def balance_at(self, configurations: Array, demand: Array, s: Array) -> Balance:
+        """From Pinocchio's configurations, and the parameter that says which contacts are made."""
+        generalized = self.contacts.generalized(self.contacts.locate(configurations), self.share)
+        return self.balance(demand, generalized, self.contacts.active(s))
+
+    def scaled(self, demand: Array) -> Array:
+        """Efforts by entry of `v`, as a balance's demand."""
+        result, rows = np.zeros((len(demand), len(self.sizes), *demand.shape[2:])), len(self.entries)
+        result[:, :rows] = (demand[:, self.entries].swapaxes(1, -1) / self.sizes[:rows]).swapaxes(1, -1)
+        return result
 
     def blame(self, balance: Balance, instants: Array, duals: Array) -> Array:
         """The index in `all_causes` of what gives way, for each row of multipliers.

@@ -100,6 +100,8 @@ def _check_fit(
 
 
 def _angles(robot: Robot | None, count: int) -> Array:
-    from robust_to.paths.waypoint_files import _angles
+    if robot is None:
+        return np.ones(count, dtype=bool)
+    from robust_to.models import coordinates
 
-    return _angles(robot, count)
+    return coordinates.angles(robot.model)[0]

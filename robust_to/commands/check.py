@@ -1,5 +1,96 @@
 """`robust-to check`."""
 
+from __future__ import annotations
 
-def check() -> None:
-    raise NotImplementedError
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from robust_to import files
+from robust_to.commands import UNSOLVED, robots
+from robust_to.errors import InputError
+
+
+def check(
+    trajectory: Annotated[
+        Path, typer.Argument(metavar="TRAJECTORY", help="Times and positions: CSV, text, NPZ, NPY, JSON or ROS YAML.")
+    ],
+    robot: Annotated[str | None, typer.Option(metavar="R", help=robots.HELP)] = None,
+    scene: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The robot, its limits, objects and contacts: YAML or JSON.")
+    ] = None,
+    velocity: Annotated[str | None, typer.Option(metavar="V", help="One limit, or one per joint: 1,1,2.")] = None,
+    acceleration: Annotated[str | None, typer.Option(metavar="A", help="One limit, or one per joint.")] = None,
+    torque: Annotated[str | None, typer.Option(metavar="T", help="In place of the robot's; inf for none.")] = None,
+    pushed_at: Annotated[
+        str | None, typer.Option(metavar="FRAME", help="Find the smallest unrejectable force there.")
+    ] = None,
+    least_suf: Annotated[float | None, typer.Option(metavar="N", help="The push that must be rejected.")] = None,
+    degrees: Annotated[
+        bool, typer.Option("--degrees", help="Columns that name no unit are in degrees. The limits are not.")
+    ] = False,
+    smoothing: Annotated[
+        float | None, typer.Option(metavar="S", help="Seconds that an estimated rate spans, for measured positions.")
+    ] = None,
+    tolerance: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SHARE", help="By how much a limit may be passed.", show_default="0.001; 0.005 if estimated"
+        ),
+    ] = None,
+    json: Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")] = False,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write report.html and check.json there.")] = None,
+    floating: robots.Floating = False,
+    lock: robots.Lock = "",
+    mimic: robots.Mimic = None,
+    open_loops: robots.OpenLoops = False,
+    srdf: robots.Srdf = None,
+    limits: robots.Limits = None,
+    packages: robots.Packages = None,
+    xacro_arguments: robots.XacroArguments = None,
+) -> None:
+    """Check any planner's trajectory against a robot's limits. The exit status is 3 if one is broken."""
+    from robust_to.audit import checking
+
+    if out is not None:
+        files.check_folder(out)
+        for given in (trajectory, scene):
+            if given is not None and given.resolve() == (out / "check.json").resolve():
+                raise InputError(f"--out would replace {given}. Choose another folder.")
+    loading: dict[str, Any] = {"floating": floating, "lock": lock, "mimic": mimic, "open_loops": open_loops}
+    loading |= {"srdf": srdf, "limits": limits, "packages": packages, "xacro_arguments": xacro_arguments}
+    stated: dict[str, Any] = {"pushed_at": pushed_at, "least_suf": least_suf}
+    for name, text in (("velocity", velocity), ("acceleration", acceleration), ("torque", torque)):
+        stated[name] = None if text is None else _numbers(text, f"--{name}")
+    if scene is None:
+        stated["robot"] = robots.load(robot, **loading)
+    else:
+        from robust_to.audit.scene import read_scene
+
+        loading |= {"lock": robots._locked(lock), "xacro_arguments": dict(map(robots._argument, xacro_arguments or ()))}
+        given = {key: value for key, value in stated.items() if value is not None}
+        stated = (
+            read_scene(
+                scene,
+                robot,
+                {key: value for key, value in loading.items() if value or (key == "mimic" and value is not None)},
+            )
+            | given
+        )
+    audit = checking.check(trajectory, degrees=degrees, smoothing=smoothing, tolerance=tolerance, **stated)
+    report = None if out is None else audit.save(out)
+    print(audit.to_json().rstrip() if json else audit)
+    if report is not None:
+        print(f"Report: {report}", file=sys.stderr if json else sys.stdout)
+    if not audit.passed:
+        raise typer.Exit(UNSOLVED)
+
+
+def _numbers(text: str, flag: str) -> Any:
+    try:
+        values = [float(part) for part in text.strip("[]() ").split(",")]
+    except ValueError:
+        raise InputError(f"{flag} must be a number or a comma-separated list of them, not {text!r}.") from None
+    return values if len(values) > 1 else values[0]

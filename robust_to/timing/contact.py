@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from robust_to import parallel
 from robust_to.checks import Array
 from robust_to.errors import InputError
+from robust_to.forces.polygons import Polygon, feasible_polygons
+from robust_to.forces.programs import margins
 from robust_to.models.loads import Balance, Loads
 from robust_to.paths.path import Path
-from robust_to.timing import force_programs
 from robust_to.timing.dynamic_limit import DynamicLimit
-from robust_to.timing.force_programs import Polygon
 from robust_to.timing.grid import Grid
 from robust_to.timing.limit import Motion, PathPoints, Rows, Spare, end_rows
 from robust_to.timing.path_dynamics import terms
@@ -91,8 +93,7 @@ class ContactLimit(DynamicLimit):
         twice = np.flatnonzero((forward + backward).any(axis=0))
         rows, stated = np.append(np.arange(count), twice), balance
         if len(twice):
-            parts = balance.demand[:, rows], balance.edges[..., rows], balance.lower[:, rows], balance.upper[:, rows]
-            stated = Balance(*parts, balance.usable)
+            stated = balance.of_rows(rows)
             stated.demand[:, own, 0] += forward
             stated.demand[:, count:, 0] -= backward[:, twice]
             stated.lower[:, twice], stated.upper[:, count:] = -np.inf, np.inf
@@ -113,9 +114,7 @@ class ContactLimit(DynamicLimit):
         length = float(points.path.knots[-1] - points.path.knots[0])
         ceilings = np.full(len(middles), np.inf) if self.ceiling is None else np.interp(points.s, *self.ceiling)
         calls = [(part, ceilings[run], length) for part, run in self._runs(stated)]
-        polygons = [
-            each for run in parallel.spread(force_programs.polygons, calls, self._jobs, threads=True) for each in run
-        ]
+        polygons = [each for run in parallel.spread(feasible_polygons, calls, self._jobs, threads=True) for each in run]
         instants = np.repeat(np.arange(len(polygons)), [len(polygon.edges) for polygon in polygons])
         duals = np.concatenate([polygon.duals for polygon in polygons]) @ np.eye(len(self.loads.sizes))[rows]
         causes = self.loads.blame(balance, instants, duals)
@@ -125,23 +124,27 @@ class ContactLimit(DynamicLimit):
         """Consecutive instants for each thread."""
         count = len(balance.demand)
         ends = np.linspace(0, count, min(parallel.workers(self._jobs), -(-count // 16)) + 1).astype(int)
-        return [(Balance(*(part[run] for part in balance)), run) for run in map(slice, ends[:-1], ends[1:])]
+        return [(balance.at(run), run) for run in map(slice, ends[:-1], ends[1:])]
 
-    def _spare(self, motion: Motion) -> Spare:
-        loads, contacts = self.loads, self.loads.contacts
-        values, causes = [], []
-        sample = motion.sample
+    def _balances(self, motion: Motion) -> Iterator[tuple[Balance, Array]]:
+        """Batch by batch, by Pinocchio's dynamics, and with Pinocchio's configurations."""
+        loads, sample = self.loads, motion.sample
         for batch in loads.batches(len(motion.x)):
             state = loads.state(Sample(*(part[batch] for part in sample)))
-            generalized = contacts.generalized(contacts.locate(state.position), loads.share)
-            balance = loads.balance(loads.demand(state), generalized, contacts.active(motion.points.s[batch]))
+            balance = loads.balance_at(state.position, loads.demand(state), motion.points.s[batch])
             self._reserve(balance, state.position)
-            calls = [(part, loads.powered, contacts.shares) for part, _ in self._runs(balance)]
-            runs = parallel.spread(force_programs.margins, calls, self._jobs, threads=True)
-            found, duals = map(np.concatenate, zip(*runs, strict=True))
+            yield balance, state.position
+
+    def _spare(self, motion: Motion) -> Spare:
+        loads, values, causes = self.loads, [], []
+        for balance, _ in self._balances(motion):
+            calls = [(part, loads.powered, loads.contacts.shares) for part, _ in self._runs(balance)]
+            found, duals = map(
+                np.concatenate, zip(*parallel.spread(margins, calls, self._jobs, threads=True), strict=True)
+            )
             values.append(found)
-            causes.append(self.loads.blame(balance, np.arange(len(found)), duals))
-        return Spare(np.concatenate(values), np.concatenate(causes), self.loads.all_causes)
+            causes.append(loads.blame(balance, np.arange(len(found)), duals))
+        return Spare(np.concatenate(values), np.concatenate(causes), loads.all_causes)
 
 
 def check_sliding(loads: Loads, path: Path) -> None:
@@ -152,14 +155,11 @@ def check_sliding(loads: Loads, path: Path) -> None:
     s = np.union1d(everywhere, ends)
     frames = loads.located(path(s))
     for index, (name, contact) in enumerate(zip(contacts.names, contacts.contacts, strict=True)):
-        points = contacts.on_surface(frames, index)
-        for start, end in contact._spans:
-            made = np.flatnonzero((start <= s) & (s <= end))
-            moved = np.linalg.norm(points[made] - points[made[:1]], axis=2).max(axis=1)
-            if moved.max(initial=0) > contact.tolerance:
-                where = path._place(s[made[np.argmax(moved > contact.tolerance)]])
-                raise InputError(
-                    f"The path slides or lifts contact {name!r} by up to {1000 * moved.max():.3g} mm. It passes the "
-                    f"tolerance of {1000 * contact.tolerance:g} mm {where}. "
-                    "Keep the contact still with rt.constrained_path, or end it with during=."
-                )
+        moved = contacts.sliding(frames, index, s)
+        if moved.max() > contact.tolerance:
+            where = path._place(s[np.argmax(moved > contact.tolerance)])
+            raise InputError(
+                f"The path slides or lifts contact {name!r} by up to {1000 * moved.max():.3g} mm. It passes the "
+                f"tolerance of {1000 * contact.tolerance:g} mm {where}. "
+                "Keep the contact still with rt.constrained_path, or end it with during=."
+            )

@@ -20,6 +20,7 @@ from robust_to.timing.timed import TimedPath
 from robust_to.timing.verification import check
 
 if TYPE_CHECKING:
+    from robust_to.timing.dynamic_limit import DynamicLimit
     from robust_to.timing.problem import TimingProblem
 
 Choose = Callable[[Grid, Polygons, Array], Array]  # a profile, from the constraints and a feasible one
@@ -35,21 +36,30 @@ _COARSE = 300  # cells: with fewer, a grid's caution may be all that makes a pat
 class Discretization:
     """One solve of a problem."""
 
-    def __init__(self, problem: TimingProblem) -> None:
-        self._problem, self._path, self._dynamic = problem, problem.path, problem._dynamic_limits()
+    def __init__(self, problem: TimingProblem, dynamic: list[DynamicLimit] | None = None) -> None:
+        self._problem, self._path, self._dynamic = problem, problem.path, dynamic or problem._dynamic_limits()
+        self._pushed = [limit for limit in self._dynamic if limit.push is not None]
         self._limits = [*problem._kinematic_limits(), *self._dynamic]
         for limit in self._dynamic:
-            limit.ceiling = self._ceiling() if limit._costly else None
+            limit.ceiling = self._ceiling() if limit._costly and limit.push is None else None
 
     def solve(self, choose: Choose) -> TimedPath:
+        if not self._pushed:
+            return self._refined(choose)
+        from robust_to.timing.push_search import solve_or_explain
+
+        plain = Discretization(self._problem, [limit for limit in self._dynamic if limit.push is None])
+        return solve_or_explain(self._problem, self._pushed, lambda: self._refined(choose), self.first, plain.first)
+
+    def _refined(self, choose: Choose) -> TimedPath:
         restless = self._problem._check_rest()
         try:
             grid, polygons, x = self.first()
         except InfeasibleError as error:
             raise InfeasibleError(" ".join([str(error), *restless[:1]])) from None
         for warning in restless:
-            warnings.warn(f"{warning} The timing only passes through rest there.", stacklevel=4)
-        x, known = choose(grid, polygons, x), None
+            warnings.warn(f"{warning} The timing only passes through rest there.", stacklevel=5)
+        (polygons, x), known = self._chosen(choose, grid, polygons, x), None
         if not self._problem._refine:
             return TimedPath(self._problem, grid, x, polygons)
         for _ in range(_ROUNDS):
@@ -68,7 +78,7 @@ class Discretization:
                 grid, polygons, x = self.on(grid.split(parts))
             except InfeasibleError:
                 grid, polygons, x = self._at_least(grid.split(parts))
-            x = choose(grid, polygons, x)
+            polygons, x = self._chosen(choose, grid, polygons, x)
             known = checked.split(parts, before, x) if len(grid) == parts.sum() else None
         assert checked is not None
         raise SolverError(
@@ -76,6 +86,16 @@ class Discretization:
             f"{-100 * checked.margins.min():.2g} % {place}. The limit may jump there.",
             "refinement",
         )
+
+    def _chosen(self, choose: Choose, grid: Grid, polygons: Polygons, x: Array) -> tuple[Polygons, Array]:
+        x = choose(grid, polygons, x)
+        while self._separated(grid, x):
+            _, polygons, x = self._with_known_rows(grid, self._limits)
+            x = choose(grid, polygons, x)
+        return polygons, x
+
+    def _separated(self, grid: Grid, x: Array) -> bool:
+        return sum(limit.separate(grid, x) for limit in self._pushed) > 0
 
     def first(self) -> tuple[Grid, Polygons, Array]:
         """The grid, its constraints, and a feasible profile. The default grid is doubled until that gains little."""
@@ -136,7 +156,12 @@ class Discretization:
 
     def on(self, grid: Grid, limits: Sequence[Limit] | None = None) -> tuple[Grid, Polygons, Array]:
         """The constraints with the ends and the stops fixed, and a feasible profile."""
-        limits = self._limits if limits is None else limits
+        result = self._with_known_rows(grid, self._limits if limits is None else limits)
+        while limits is None and self._separated(grid, result[2]):
+            result = self._with_known_rows(grid, self._limits)
+        return result
+
+    def _with_known_rows(self, grid: Grid, limits: Sequence[Limit]) -> tuple[Grid, Polygons, Array]:
         polygons = Polygons.of(grid, limits)
         bounded = polygons.lines.size or (polygons.high < 0).any()
         if not bounded and not any(isinstance(limit, JointAcceleration) for limit in limits):

@@ -11,6 +11,7 @@ from robust_to.models.loads import Loads
 from robust_to.timing.grid import Grid
 from robust_to.timing.limit import Limit
 from robust_to.timing.path_dynamics import Terms
+from robust_to.timing.push import Push
 from robust_to.timing.uncertainty import Deviations
 
 
@@ -27,9 +28,11 @@ class DynamicLimit(Limit):
     Attributes:
         learns: Whether `linearize` changes its rows; `safe` is whether they then bound the damping.
         ceiling: Values of `s`, and at each an `x` that the other limits keep the profile under.
+        push: What it holds in reserve for. A search for the largest force may change that within a solve.
     """
 
     name = "torque"
+    push: Push | None = None
 
     def __init__(self, loads: Loads, deviations: Deviations) -> None:
         self.loads, self.deviations = loads, deviations
@@ -44,6 +47,10 @@ class DynamicLimit(Limit):
 
     def forget(self) -> None:
         self._profile, self.safe = None, False
+
+    def separate(self, grid: Grid, x: Array) -> bool:
+        """For a limit that finds its rows as they are needed: add those that this profile breaks. Were there any?"""
+        return False
 
     def _losses(self, found: Terms, middles: Array, widths: Array) -> tuple[Loss, Loss]:
         """Forward and backward, at points in the cells with these middles and widths. A loss never counts as a help.

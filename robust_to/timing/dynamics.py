@@ -18,6 +18,8 @@ from robust_to.timing.dynamic_limit import DynamicLimit
 from robust_to.timing.face_limit import FaceLimit
 from robust_to.timing.faces import Faces, carried_faces, torque_faces
 from robust_to.timing.limit import Motion, PathPoints
+from robust_to.timing.push import Push
+from robust_to.timing.push_limits import PushedContacts, PushedFaces
 from robust_to.timing.refusals import describe
 from robust_to.timing.uncertainty import Deviations, Uncertainty
 
@@ -37,7 +39,9 @@ class Dynamics:
         contacts: Sequence[Contact],
         margins: Margins,
         uncertainty: Uncertainty,
+        pushes: Sequence[Push] = (),
     ) -> None:
+        self.pushes = [push for push in pushes if push.force > 0]
         self.loads = loads = Loads(robot, uncertainty._slipperiest(listed(contacts)), torque, margins)
         self._path, carried = path, loads.contacts.carried.copy()
         bounded, erring = bool(uncertainty.mass or uncertainty.center_of_mass), uncertainty._errors(path).any()
@@ -81,16 +85,30 @@ class Dynamics:
             result.append(FaceLimit(self.loads, self.deviations, self._faces))
         return result + ([] if self._programs is None else [ContactLimit(*self._programs, jobs)])
 
+    def push_limits(self) -> list[PushedFaces | PushedContacts]:
+        """New ones for each solve."""
+        result: list[PushedFaces | PushedContacts] = []
+        for push in self.pushes:
+            if self._faces is not None and len(self._faces.bounds):
+                result.append(PushedFaces(self.loads, self.deviations, self._faces, push))
+            if self._programs is not None:
+                result.append(PushedContacts(*self._programs, push))
+        return result
+
+    def resting(self, ends: list[int]) -> Motion:
+        """At these ends of the path: 0 or −1."""
+        knots, last = self._path.knots, -np.array(ends)
+        points = PathPoints(self._path, last * (len(knots) - 2), last * (knots[-1] - knots[-2]))
+        return Motion(points, np.zeros(len(ends)), np.zeros(len(ends)))
+
     def check_rest(self, ends: list[int]) -> list[str]:
         """Why the robot cannot stay at these ends of the path (0 or −1). If it is that an object cannot, raise that."""
         contacts, knots, result = self.loads.contacts, self._path.knots, []
         held = zip(contacts.names, contacts.ends, strict=True)
         touching = {name for name, both in held if any(contacts.joints[each] in contacts.loads for each in both)}
-        last = -np.array(ends)
-        points = PathPoints(self._path, last * (len(knots) - 2), last * (knots[-1] - knots[-2]))
         doubt = ", within the uncertainty" if self.deviations.errors.any() or self.deviations.variants else ""
         for limit in self.limits(1):
-            spare = limit._spare(Motion(points, np.zeros(len(ends)), np.zeros(len(ends))))
+            spare = limit._spare(self.resting(ends))
             for index in np.flatnonzero(spare.shares < -1e-3):
                 kind, part = cause = spare.names[spare.causes[index]]
                 why = f"{self._path._place(knots[ends[index]])}{doubt}: {describe(cause)} is exceeded."

@@ -39,6 +39,7 @@ class FaceLimit(DynamicLimit):
         a, b, c = (
             (term @ normals.T).reshape(shape) for term in (found.acceleration, found.speed_squared, found.constant)
         )
+        self._reserve(grid, c)
         if self._profile is not None or motors.friction.any():
             losses = self._losses(found, np.tile(grid.middles, 3), np.tile(grid.widths, 3))
             for loss, share in zip(losses, np.maximum([normals.T, -normals.T], 0), strict=True):
@@ -51,6 +52,9 @@ class FaceLimit(DynamicLimit):
         return cell_rows(
             grid, a, b, c, np.full((1, a.shape[2]), -np.inf), bounds, self._faces.causes * len(self._profiles)
         )
+
+    def _reserve(self, grid: Grid, constant: Array) -> None:
+        """Add to the faces' constant terms what else they must bear."""
 
     def _terms(self, grid: Grid) -> Terms:
         """At `PathPoints._across`. Within a piece, a cell's end is the next one's start, and is not evaluated again."""
@@ -84,6 +88,12 @@ class FaceLimit(DynamicLimit):
         return np.concatenate(list(result), axis=3)
 
     def _spare(self, motion: Motion) -> Spare:
+        shares = self._shares(motion)
+        causes = shares.argmin(axis=1)
+        return Spare(shares[np.arange(len(shares)), causes], causes, self._faces.causes)
+
+    def _shares(self, motion: Motion) -> Array:
+        """What is left of each face."""
         deviations, normals, state = self.deviations, self._faces.normals, self.loads.state(motion.sample)
         shares = self._faces.at(motion.points.s) - self.loads.demand(state) @ normals.T
         if deviations.errors.any() or deviations.variants:
@@ -91,5 +101,4 @@ class FaceLimit(DynamicLimit):
             shares -= deviations.reserve(responses, normals)
             for corners in deviations.corners([state], responses, normals):
                 shares -= corners[:, 0].max(axis=0)
-        causes = shares.argmin(axis=1)
-        return Spare(shares[np.arange(len(shares)), causes], causes, self._faces.causes)
+        return shares

@@ -14,8 +14,9 @@ from scipy import sparse
 from robust_to import checks
 from robust_to.checks import Array
 from robust_to.errors import InfeasibleError, InputError, SolverError
+from robust_to.forces.programs import margins
 from robust_to.models.loads import Balance
-from robust_to.timing import force_programs, programs
+from robust_to.timing import programs
 from robust_to.timing.contact import ContactLimit
 from robust_to.timing.discretization import Discretization
 from robust_to.timing.grid import Grid
@@ -103,9 +104,7 @@ class Hierarchical:
             x = programs.sequential_lp(polygons, grid.widths, x)
             motion = np.column_stack([np.append(x[:-1], x[1:]), np.tile(np.diff(x) / (2 * grid.widths), 2)])
             demand = (balance.demand[..., :2] @ motion[..., None])[..., 0] + balance.demand[..., 2]
-            found = [
-                force_programs.margins(balance._replace(demand=demand + shift), powered, shares) for shift in shifts
-            ]
+            found = [margins(balance._replace(demand=demand + shift), powered, shares) for shift in shifts]
             values, duals = map(np.array, zip(*found, strict=True))
             worst = values.argmin(axis=0), np.arange(len(motion))
             if values.min() >= _FEASIBLE:
@@ -144,8 +143,8 @@ def _stated(problem: TimingProblem) -> tuple[Grid, Balance, Array]:
     if dynamics is None or not problem.contacts or not problem._moves():
         raise InputError("This formulation is for a path that moves, with contacts. Use rt.Optimal().")
     loads, deviations = dynamics.loads, dynamics.deviations
-    if deviations.variants:
-        raise InputError("This formulation takes no bounds on a mass or a centre of mass. Use rt.Optimal().")
+    if deviations.variants or dynamics.pushes:
+        raise InputError("This formulation takes no push, and no bounds on a mass or its centre. Use rt.Optimal().")
     problem._check_rest()
     grid, limit = problem._grid(problem._cells or _CELLS), ContactLimit(loads, deviations)
     # The torque rows hold their own worst case. Only the objects' forces differ from corner to corner.

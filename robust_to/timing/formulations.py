@@ -18,6 +18,7 @@ from robust_to.timing.joint_limits import JointValues
 from robust_to.timing.limit import Limit
 from robust_to.timing.polygons import Polygons
 from robust_to.timing.problem import TimingProblem
+from robust_to.timing.push import Push
 from robust_to.timing.refusals import describe
 from robust_to.timing.timed import TimedPath
 
@@ -91,7 +92,7 @@ def retime(
     contacts: Sequence[Contact] | None = None,
     margins: Margins | None = None,
     uncertainty: Uncertainty | None = None,
-    limits: Sequence[Limit] = (),
+    limits: Sequence[Limit | Push] = (),
     start_speed: float = 0.0,
     end_speed: float = 0.0,
     duration: float | None = None,

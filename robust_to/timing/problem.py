@@ -17,6 +17,7 @@ from robust_to.paths.waypoint_files import Waypoints
 from robust_to.timing.grid import MAX_CELLS, Grid
 from robust_to.timing.joint_limits import JointAcceleration, JointValues, JointVelocity
 from robust_to.timing.limit import Limit
+from robust_to.timing.push import Push
 
 if TYPE_CHECKING:
     from robust_to.models.contacts import Contact
@@ -41,7 +42,7 @@ class TimingProblem:
         contacts: By default, those of the path's phases.
         margins: What to keep in reserve of the torque and friction limits.
         uncertainty: Intervals on the acceleration error, the friction and the carried objects.
-        limits: Any further limits.
+        limits: Any further limits, and pushes to reject.
         start_speed, end_speed: The length of the joint velocity vector at the ends. The path sets its direction.
         grid: The number of cells; at least one per piece of the path and two between stops. By default the grid is
             doubled until that shortens the duration by less than 0.5 %.
@@ -60,7 +61,7 @@ class TimingProblem:
         contacts: Sequence[Contact] | None = None,
         margins: Margins | None = None,
         uncertainty: Uncertainty | None = None,
-        limits: Sequence[Limit] = (),
+        limits: Sequence[Limit | Push] = (),
         start_speed: float = 0.0,
         end_speed: float = 0.0,
         grid: int | None = None,
@@ -80,17 +81,23 @@ class TimingProblem:
             self.path = Path.from_spline(path, robot=robot) if callable(path) else spline(path, robot=robot)
         checks.instance(limits, "limits", list, tuple)
         for limit in limits:
-            checks.instance(limit, "Each of limits", Limit)
+            checks.instance(limit, "Each of limits", Limit, Push)
+        pushes = [limit for limit in limits if isinstance(limit, Push)]
+        others = [limit for limit in limits if isinstance(limit, Limit)]
         if velocity is None and self.path.robot is not None:
             from robust_to.models import coordinates
 
             velocity = coordinates.limits(self.path.robot.model)[2]
         given = ((JointVelocity, velocity), (JointAcceleration, acceleration))
-        self.limits = [*(kind(values) for kind, values in given if values is not None), *limits]
+        self.limits = [*(kind(values) for kind, values in given if values is not None), *others]
         contacts = self.path.contacts if contacts is None else contacts
-        self._stated, self._uncertainty = (self.path, torque, contacts, margins), uncertainty
+        self._stated, self._uncertainty = (self.path, torque, contacts, margins, pushes), uncertainty
         self._dynamics = _dynamics(*self._stated, uncertainty)
         self.contacts = list(contacts)
+        for push in pushes:
+            if self._dynamics is None:
+                raise InputError("A push needs a robot with torque limits or contacts; a floating one needs contacts.")
+            self._dynamics.loads.robot.frame_id(push.frame)
         if not self.limits and self._dynamics is None:
             raise InputError("Timing a path needs limits. Give velocity and acceleration.")
         self._speeds = (
@@ -104,7 +111,7 @@ class TimingProblem:
     def feasible_polygon(self, s: float) -> Array:
         """The corners `(ṡ², s̈)`, counterclockwise, of what the torque limits and the contacts allow at `s`.
 
-        Damping is left out, and so is the uncertainty of carried objects but for their friction.
+        Damping and pushes are left out, and so is the uncertainty of carried objects but for their friction.
         An empty polygon has no row, and an unbounded one is cut far out.
         """
         from robust_to.timing.contact import ContactLimit
@@ -138,7 +145,7 @@ class TimingProblem:
         return [limit._allowing(errors) for limit in self.limits]
 
     def _dynamic_limits(self) -> list[DynamicLimit]:
-        return [] if self._dynamics is None else self._dynamics.limits(self._jobs)
+        return [] if self._dynamics is None else [*self._dynamics.limits(self._jobs), *self._dynamics.push_limits()]
 
     def _certain(self) -> TimingProblem:
         """The same problem without its uncertainty."""
@@ -167,6 +174,7 @@ def _dynamics(
     torque: PerJoint | None,
     contacts: Sequence[Contact],
     margins: Margins | None,
+    pushes: Sequence[Push],
     uncertainty: Uncertainty | None,
 ) -> Dynamics | None:
     """The robot's, if they limit anything."""
@@ -196,4 +204,4 @@ def _dynamics(
             )
         if free or not limited:
             return None
-    return Dynamics(robot, path, torque, contacts, margins or Margins(), uncertainty or Uncertainty())
+    return Dynamics(robot, path, torque, contacts, margins or Margins(), uncertainty or Uncertainty(), pushes)

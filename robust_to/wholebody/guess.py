@@ -10,9 +10,9 @@ from scipy.interpolate import PchipInterpolator
 
 from robust_to.checks import Array
 from robust_to.errors import InfeasibleError, SolverError
+from robust_to.forces.programs import margins
 from robust_to.nlp.program import Program
 from robust_to.paths.inverse_kinematics import inverse_kinematics
-from robust_to.timing import force_programs
 from robust_to.timing.refusals import describe
 from robust_to.trajectory import Sample
 
@@ -69,7 +69,7 @@ def _check_stance(problem: WholeBodyProblem, standing: Array) -> None:
     state = loads.state(Sample(standing[None], 0 * standing[None], 0 * standing[None]))
     generalized = contacts.generalized(contacts.locate(state.position), loads.share)
     balance = loads.balance(loads.demand(state), generalized, np.ones((1, len(contacts)), dtype=bool))
-    margin, duals = force_programs.margins(balance, loads.powered, contacts.shares)
+    margin, duals = margins(balance, loads.powered, contacts.shares)
     if margin[0] >= 0:
         return
     program, chart, limits = Program(), functions.chart, functions.limits[functions.powered]

@@ -6,7 +6,7 @@ It rests on Pinocchio's numeric dynamics and on linear programs, and shares noth
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,11 +16,11 @@ from scipy.spatial import ConvexHull
 from robust_to import checks
 from robust_to.checks import Array
 from robust_to.errors import InputError
+from robust_to.forces.programs import LinearPrograms
 from robust_to.models.contacts import Contact
-from robust_to.models.loads import Balance, Loads, Margins
+from robust_to.models.loads import Balance, Loads
 from robust_to.models.motors import PerJoint
 from robust_to.models.robot import Robot
-from robust_to.timing.force_programs import LinearPrograms
 from robust_to.trajectory import Sample, Trajectory
 
 _FAR = 1e3  # weights of the robot: a push that is never refused is cut here
@@ -56,56 +56,46 @@ def smallest_unrejectable_force(
         robot, contacts, torque: By default those that the trajectory was planned for, without margins.
         times: By default 101, evenly spread over a trajectory.
     """
-    at, polytopes = _polytopes(motion, frame, robot, contacts, torque, times)
-    force, direction, causes = zip(*(polytope.nearest() for polytope in polytopes), strict=True)
-    return Suf(at, np.array(force), np.array(direction), [cause[0] for cause in causes], [cause[1] for cause in causes])
-
-
-def force_polytopes(motion: Trajectory, frame: str, times: Array, most: float) -> list[Array]:
-    """The corners, in newtons, of the rejectable pushes with no component above `most`; none where they are flat."""
-    return [polytope.corners(most) for polytope in _polytopes(motion, frame, None, None, None, times)[1]]
-
-
-def _polytopes(
-    motion: Any, frame: Any, robot: Any, contacts: Any, torque: Any, times: Any
-) -> tuple[Array, Iterator[_Polytope]]:
     if frame is None:
         raise InputError("The SUF needs a frame that is pushed. Give the problem pushed_at=.")
-    if robot is None and torque is None and (planned := getattr(motion, "_loads", None)) is not None:
-        torque = planned.motors.limits[planned.motors.driven]
-    robot = robot or getattr(motion, "robot", None)
-    checks.instance(robot, "robot", Robot)
-    contacts = getattr(motion, "contacts", ()) if contacts is None else contacts
-    loads = Loads(robot, contacts, torque, Margins(), release=not hasattr(motion, "planned_suf"))
-    if robot.floating and not loads.contacts:
+    loads = Loads.of(motion, robot, contacts, torque)
+    if loads.robot.floating and not loads.contacts:
         raise InputError("A floating robot needs contacts to stand on.")
-    names = robot.coordinate_names
+    names = (robot or motion.robot).coordinate_names  # type: ignore[union-attr]
     if isinstance(motion, Trajectory):
         if motion.joint_names != names:
             raise InputError(f"The trajectory's joints are not the robot's: {', '.join(names)}.")
         at = np.linspace(*motion._span, 101) if times is None else checks.array(times, "times").ravel()
         checks.integer(len(at), "The number of times", 1, 100_000)
-        sample = motion.sample(at)
-    else:
-        rows, at = np.atleast_2d(checks.array(motion, "The state")), np.zeros(1)
-        if rows.shape not in ((1, len(names)), (3, len(names))):
-            raise InputError(f"The state has shape {rows.shape}, but needs one or three rows of: {', '.join(names)}.")
-        sample = Sample(*np.vstack([rows, np.zeros((3 - len(rows), len(names)))])[:, None])
-    loads.robot.frame_id(frame)
-    s = getattr(motion, "path_parameter", np.asarray)(at)
+        return measured(loads, frame, at, motion.sample(at), getattr(motion, "path_parameter", np.asarray)(at))
+    rows = np.atleast_2d(checks.array(motion, "The state"))
+    if rows.shape not in ((1, len(names)), (3, len(names))):
+        raise InputError(f"The state has shape {rows.shape}, but needs one or three rows of: {', '.join(names)}.")
+    sample = Sample(*np.vstack([rows, np.zeros((3 - len(rows), len(names)))])[:, None])
+    return measured(loads, frame, np.zeros(1), sample, np.zeros(1))
 
-    def each() -> Iterator[_Polytope]:
-        for batch in loads.batches(len(at)):
-            state, held = loads.state(Sample(*(part[batch] for part in sample))), loads.contacts
-            generalized = held.generalized(held.locate(state.position), loads.share)
-            pushes = -held.weight * loads.pushed(frame, state.position).swapaxes(1, 2)
-            demand = np.concatenate([pushes, loads.demand(state)[..., None]], axis=2)
-            balance = loads.balance(demand, generalized, held.active(s[batch]))
-            program = LinearPrograms(np.concatenate([balance.demand[..., :3].swapaxes(1, 2), -balance.edges], axis=1))
-            for index in range(len(demand)):
-                yield _Polytope(loads, balance, program, index)
 
-    return at, each()
+def measured(loads: Loads, frame: str, times: Array, sample: Sample, s: Array) -> Suf:
+    """At rows of a motion, with the parameter that says which contacts are made."""
+    force, direction, causes = zip(*(each.nearest() for each in _polytopes(loads, frame, sample, s)), strict=True)
+    return Suf(times, np.array(force), np.array(direction), [each[0] for each in causes], [each[1] for each in causes])
+
+
+def force_polytopes(plan: Trajectory, frame: str, times: Array, most: float) -> list[Array]:
+    """The corners, in newtons, of the rejectable pushes with no component above `most`; none where they are flat."""
+    loads = Loads.of(plan, None, None, None)
+    return [polytope.corners(most) for polytope in _polytopes(loads, frame, plan.sample(times), times)]
+
+
+def _polytopes(loads: Loads, frame: str, sample: Sample, s: Array) -> Iterator[_Polytope]:
+    for batch in loads.batches(len(s)):
+        state = loads.state(Sample(*(part[batch] for part in sample)))
+        pushes = -loads.contacts.weight * loads.pushed(frame, state.position).swapaxes(1, 2)
+        demand = np.concatenate([pushes, loads.demand(state)[..., None]], axis=2)
+        balance = loads.balance_at(state.position, demand, s[batch])
+        program = LinearPrograms(np.concatenate([balance.demand[..., :3].swapaxes(1, 2), -balance.edges], axis=1))
+        for index in range(len(demand)):
+            yield _Polytope(loads, balance, program, index)
 
 
 class _Polytope:
@@ -113,7 +103,7 @@ class _Polytope:
 
     def __init__(self, loads: Loads, balance: Balance, program: LinearPrograms, index: int) -> None:
         self._loads, self._program, self._index = loads, program, index
-        self._balance = Balance(*(part[index : index + 1] for part in balance))
+        self._balance = balance.at(slice(index, index + 1))
 
     def nearest(self) -> tuple[float, Array, tuple[str, str]]:
         points, flat = self._simplex(_FAR)
@@ -121,7 +111,7 @@ class _Polytope:
         while flat is None:
             planes = ConvexHull(points, qhull_options="QJ").equations
             normal, distance = planes[planes[:, 3].argmax(), :3], -planes[:, 3].max()
-            points.append(self._farthest(normal))
+            points.append(self._program.farthest(normal))
             if normal @ points[-1] <= distance + _GAIN * (1 + abs(distance)):
                 break
         if distance > 0.99 * _FAR:
@@ -140,7 +130,7 @@ class _Polytope:
             count = len(points)
             for plane in np.unique(ConvexHull(points, qhull_options="QJ").equations.round(4), axis=0):
                 if plane.tobytes() not in final:
-                    point = self._farthest(plane[:3])
+                    point = self._program.farthest(plane[:3])
                     (points.append(point) if plane @ [*point, 1] > 0.01 * most / weight else final.add(plane.tobytes()))
         return weight * np.array(points) if flat is None else np.empty((0, 3))
 
@@ -156,14 +146,9 @@ class _Polytope:
         points, spanned = [], np.zeros((1, 3))
         for _ in range(3):
             direction = null_space(spanned)[:, 0]
-            points += [self._farthest(direction), self._farthest(-direction)]
+            points += [self._program.farthest(direction), self._program.farthest(-direction)]
             if direction @ (points[-2] - points[-1]) < 10 * _GAIN:
                 return points, -direction
             away = np.array(points) - points[0]
             spanned = np.vstack([spanned, away[np.abs(away @ direction).argmax()]])
         return points, None
-
-    def _farthest(self, direction: Array) -> Array:
-        self._program.highs.changeColsCost(3, np.arange(3, dtype=np.int32), direction)
-        self._program.solve()
-        return np.array(self._program.highs.getSolution().col_value[:3])

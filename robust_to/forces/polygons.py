@@ -1,7 +1,7 @@
-"""Linear programs over the contact forces of a `Balance`. On one HiGHS model, each starts from the last one's basis.
+"""The speeds and accelerations along a path that contacts and motors can bear.
 
-The feasible polygon is found by recursive expansion, after Bretl and Lall (2008), as in Hauser's paper on time scaling
-with frictional contact.
+The polygon is found by recursive expansion, after Bretl and Lall (2008), as in Hauser's paper on time scaling with
+frictional contact.
 """
 
 from __future__ import annotations
@@ -9,18 +9,16 @@ from __future__ import annotations
 from math import hypot
 from typing import Any, NamedTuple
 
-import highspy
 import numpy as np
 
 from robust_to.checks import Array
-from robust_to.errors import SolverError
+from robust_to.forces.programs import LinearPrograms, margins
 from robust_to.models.loads import Balance
 
 _FAR = 1e4  # An unbounded polygon is cut where the motion's own terms are this many times the limits.
 _GAIN = 5e-5  # of the limits: an edge that can be pushed out by less is final
 _THIN = 1e-7  # A narrower polygon counts as a segment.
 _MAX_EDGES = 200
-_STATUS = highspy.HighsModelStatus
 _Point = tuple[float, float]
 
 
@@ -38,51 +36,7 @@ class Polygon(NamedTuple):
     duals: Array
 
 
-class LinearPrograms:
-    """Matrices of one shape and sparsity, each with a row per variable."""
-
-    def __init__(self, matrices: Array) -> None:
-        self._matrices, self._used = matrices, np.maximum(matrices.max(axis=0), -matrices.min(axis=0)) > 1e-12
-        self._starts = np.append(0, np.cumsum(self._used.sum(axis=1))).astype(np.int32)
-        self._indices = np.nonzero(self._used)[1].astype(np.int32)
-        self._places = np.flatnonzero(self._used)
-        self._continuous = np.zeros(len(self._used), np.int32)
-        self._basis: Any = None
-        self.highs = highspy.Highs()
-        # Between directions only the cost changes, so the basis stays feasible for the primal simplex.
-        options = {"output_flag": False, "presolve": "off", "simplex_strategy": 4, "simplex_scale_strategy": 0}
-        for name, value in options.items():
-            self.highs.setOptionValue(name, value)
-
-    def load(self, index: int, cost: Array, columns: tuple[Array, Array], rows: tuple[Array, Array]) -> None:
-        values = self._matrices[index].take(self._places)
-        shape, matrix = (*self._used.shape, len(values)), (self._starts, self._indices, values)
-        self.highs.passModel(
-            *shape, 1, -1, 0.0, cost, *columns, *rows, *matrix, self._continuous
-        )  # by column; maximize
-        if self._basis is not None:
-            self.highs.setBasis(self._basis)
-
-    def solve(self) -> bool:
-        """Whether it is feasible."""
-        for strategy in (4, 1):
-            if strategy == 1:  # A basis from elsewhere can be singular here. Start anew, with the dual simplex.
-                self.highs.clearSolver()
-                self.highs.setOptionValue("simplex_strategy", strategy)
-            self.highs.run()
-            status = self.highs.getModelStatus()
-            if strategy == 1:
-                self.highs.setOptionValue("simplex_strategy", 4)
-            if status in (_STATUS.kOptimal, _STATUS.kInfeasible):
-                return bool(status == _STATUS.kOptimal)
-        words = self.highs.modelStatusToString(status)
-        raise SolverError(f"HiGHS ended a linear program of the contact forces with: {words}.", words)
-
-    def keep_basis(self) -> None:
-        self._basis = self.highs.getBasis()
-
-
-def polygons(balance: Balance, ceilings: Array, length: float) -> list[Polygon]:
+def feasible_polygons(balance: Balance, ceilings: Array, length: float) -> list[Polygon]:
     """At each instant, cut where `ṡ²` passes its ceiling.
 
     The demand's terms are those of `ṡ²`, `s̈` and 1, and `length` is a typical stretch of `s`.
@@ -173,40 +127,3 @@ def _width(points: Array) -> float:
     """Twice the area, over the extent."""
     x, u = (points - points[0]).T
     return float((x[:-1] @ u[1:] - x[1:] @ u[:-1]) / (np.abs(x).max() + np.abs(u).max()))
-
-
-def margins(balance: Balance, powered: Array, shares: Array) -> tuple[Array, Array]:
-    """At each instant, the most that every limit could be tightened by, up to 1, and the multipliers of the rows.
-
-    The `powered` rows tighten by that share of their size, and each usable weight stays above that times its `shares`.
-    Where no forces balance the load even with adhesion, the margin is minus the least load that is left over.
-    """
-    count, columns, rows = balance.edges.shape
-    twice, loose = np.flatnonzero(powered), np.eye(rows + powered.sum())[np.flatnonzero(~powered)]
-    # The variables: the margin, what is left over in each row without a motor, and the weights above their least.
-    lifted = ((balance.usable * shares)[:, None] @ balance.edges)[:, 0]
-    margin = np.hstack([powered - lifted, -1 - lifted[:, twice]])[:, None]
-    spare = np.broadcast_to(np.vstack([loose, -loose]), (count, 2 * len(loose), loose.shape[1]))
-    program = LinearPrograms(
-        np.concatenate([margin, spare, -balance.edges[..., np.append(np.arange(rows), twice)]], axis=1)
-    )
-    lower, upper = balance.lower - balance.demand, balance.upper - balance.demand
-    lower = np.hstack([np.where(powered, -np.inf, lower), lower[:, twice]])
-    upper = np.hstack([upper, np.full((count, len(twice)), np.inf)])
-    head = 1 + 2 * len(loose)
-    cost, least, most = np.zeros((3, head + columns))
-    cost[0], least[0], most[0] = 1.0, -_FAR, 1.0
-    values, duals = np.empty(count), np.empty((count, rows + len(twice)))
-    for index in range(count):
-        most[head:] = np.where(balance.usable[index], np.inf, 0.0)
-        program.load(index, cost, (least, most), (lower[index], upper[index]))
-        if program.solve():
-            program.keep_basis()
-        else:
-            leftover = np.append([0.0, *[-1.0] * (head - 1)], cost[head:])
-            opened = np.append([0.0, *[np.inf] * (head - 1)], most[head:])
-            program.load(index, leftover, (least, opened), (lower[index], upper[index]))
-            program.solve()
-        values[index], duals[index] = program.highs.getObjectiveValue(), program.highs.getSolution().row_dual
-    duals[:, twice] += duals[:, rows:]
-    return values, duals[:, :rows]
