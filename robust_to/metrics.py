@@ -33,9 +33,7 @@ class Outcomes:
     @property
     def interval(self) -> tuple[float, float]:
         """Wilson's 95 % confidence interval of the rate."""
-        z, n, p = NormalDist().inv_cdf(0.975), len(self.causes), self.rate
-        centre, half = p + z * z / (2 * n), z * math.sqrt(p * (1 - p) / n + z * z / (4 * n * n))
-        return max(0.0, (centre - half) / (1 + z * z / n)), min(1.0, (centre + half) / (1 + z * z / n))
+        return wilson(self.rate, len(self.causes))
 
     @property
     def failures(self) -> dict[str, int]:
@@ -51,6 +49,13 @@ class Outcomes:
 
 
 Metric = float | Outcomes
+
+
+def wilson(rate: float, count: int) -> tuple[float, float]:
+    """Wilson's 95 % confidence interval of a rate among `count` trials."""
+    z, n, p = NormalDist().inv_cdf(0.975), count, rate
+    centre, half = p + z * z / (2 * n), z * math.sqrt(p * (1 - p) / n + z * z / (4 * n * n))
+    return max(0.0, (centre - half) / (1 + z * z / n)), min(1.0, (centre + half) / (1 + z * z / n))
 
 
 def combined(values: Sequence[Metric]) -> Metric:

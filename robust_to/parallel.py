@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import count
 from typing import Any, TypeVar
 
 from joblib import Parallel, cpu_count, delayed
@@ -28,17 +30,29 @@ def run(tasks: Sequence[Callable[[], T]], description: str, jobs: int | None) ->
     """The tasks' results, in order. Tasks within tasks run in place, without a bar of their own."""
     if _INSIDE_TASK.get():
         return [task() for task in tasks]
-    console, results = Console(stderr=True), []
+    results = []
+    with progress(description, len(tasks), lines=SESSION.get().command_line) as advance:
+        for result in Parallel(workers(jobs), return_as="generator")(delayed(inside)(task) for task in tasks):
+            results.append(result)
+            advance()
+    return results
+
+
+@contextmanager
+def progress(description: str, total: int, *, lines: bool, done: int = 0) -> Iterator[Callable[[], None]]:
+    """A bar, and the function that advances it. With `lines`, a log file gets those in place of the bar."""
+    console, counter = Console(stderr=True), count(done + 1)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
     live = console.is_terminal or console.is_jupyter
-    with Progress(*columns, console=console, transient=True, disable=not live, redirect_stdout=False) as progress:
-        bar = progress.add_task(description, total=len(tasks))
-        for result in Parallel(workers(jobs), return_as="generator")(delayed(_inside)(task) for task in tasks):
-            results.append(result)
-            progress.advance(bar)
-            if not live and SESSION.get().command_line:  # a log file gets lines in place of a bar
-                console.print(f"{description}: {len(results)}/{len(tasks)}", markup=False, highlight=False)
-    return results
+    with Progress(*columns, console=console, transient=True, disable=not live, redirect_stdout=False) as bars:
+        bar = bars.add_task(description, total=total, completed=done)
+
+        def advance() -> None:
+            bars.advance(bar)
+            if lines and not live:
+                console.print(f"{description}: {next(counter)}/{total}", markup=False, highlight=False)
+
+        yield advance
 
 
 def spread(
@@ -54,7 +68,8 @@ def spread(
     )
 
 
-def _inside(task: Callable[[], T]) -> T:
+def inside(task: Callable[[], T]) -> T:
+    """Run a task, and keep all that it starts in this process."""
     token = _INSIDE_TASK.set(True)
     try:
         return task()

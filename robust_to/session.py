@@ -16,6 +16,7 @@ class Session:
 
     jobs: int = 1
     command_line: bool = False
+    in_sweep: bool = False
     comparisons: list[Comparison] = field(default_factory=list)
 
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import ast
-import inspect
 import math
 import os
 import sys
 import types
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
+from inspect import Parameter, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 _BUILT_IN = Path(__file__).with_name("problems")
 _MAX_BYTES = 16 << 20
+_KINDS = {kind.__name__: kind for kind in (bool, int, float, str)}
 _TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
@@ -62,39 +63,64 @@ class Study:
 
     @property
     def signature(self) -> str:
-        """The settings and their defaults, read without running the script."""
-        if self._function is None:
-            return ""
-        arguments = self._function.args
-        pairs = zip(
-            [*arguments.args, *arguments.kwonlyargs], [*arguments.defaults, *arguments.kw_defaults], strict=True
-        )
-        return " ".join(f"{argument.arg}={ast.literal_eval(default)}" for argument, default in pairs if default)
+        """The settings and their defaults."""
+        return " ".join(f"{name}={parameter.default}" for name, parameter in self.parameters.items())
 
     @property
     def _function(self) -> ast.FunctionDef | None:
         functions = (node for node in self.tree.body if isinstance(node, ast.FunctionDef) and node.name == "study")
         return next(functions, None)
 
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        """The settings, read without running the script. A default that takes running it is `...`."""
+        if self._function is None:
+            return {}
+        constants = {
+            ast.unparse(node.targets[0]): node.value for node in self.tree.body if isinstance(node, ast.Assign)
+        }
+        arguments, found = self._function.args, {}
+        defaults = [None] * (len(arguments.args) - len(arguments.defaults)) + arguments.defaults + arguments.kw_defaults
+        for argument, node in zip([*arguments.args, *arguments.kwonlyargs], defaults, strict=False):
+            try:
+                default = ast.literal_eval(constants.get(ast.unparse(node), node)) if node else Parameter.empty
+            except (ValueError, TypeError):
+                default = ...
+            annotation = ast.unparse(argument.annotation).strip("'") if argument.annotation else Parameter.empty
+            found[argument.arg] = Parameter(
+                argument.arg, Parameter.KEYWORD_ONLY, default=default, annotation=annotation
+            )
+        return found
+
+    def check_settable(self, names: Collection[str]) -> None:
+        """Refuse settings for a script that has no `study`."""
+        if names and self._function is None:
+            raise InputError(
+                f"Unknown setting {next(iter(names))!r}: {self.path} has none. Settings are the arguments of a "
+                "function `study` that returns the comparison."
+            )
+
+    def call(self, settings: Mapping[str, Any]) -> Any:
+        """What `study` returns for these values; without one, the session's last comparison."""
+        namespace = self._execute()
+        if self._function is None:
+            return next(reversed(SESSION.get().comparisons), None)
+        return namespace["study"](**settings)
+
     def run(self, assignments: Sequence[str], jobs: int) -> Comparison:
         """Run it with settings given as KEY=VALUE."""
         from robust_to.comparison import Comparison
 
-        given = dict(map(_split, assignments))
-        if given and self._function is None:
-            raise InputError(
-                f"Unknown setting {next(iter(given))!r}: {self.path} has none. Settings are the arguments of a "
-                "function `study` that returns the comparison."
-            )
-        session, settings = Session(jobs, command_line=True), {}
-        token = SESSION.set(session)
+        given, settings = dict(map(split, assignments)), {}
+        self.check_settable(given)
+        token = SESSION.set(Session(jobs, command_line=True))
         try:
-            namespace = self._execute()
             if self._function is None:
-                result = session.comparisons[-1] if session.comparisons else None
+                result = self.call({})
             else:
-                settings = _settings(namespace["study"], given)
-                result = namespace["study"](**settings)
+                function = self._execute()["study"]
+                settings = _settings(function, given)
+                result = function(**settings)
         finally:
             SESSION.reset(token)
         if not isinstance(result, Comparison):
@@ -127,41 +153,55 @@ def _built_in_paths() -> dict[str, Path]:
     return {path.stem.replace("_", "-"): path for path in sorted(_BUILT_IN.glob("[a-z]*.py"))}
 
 
-def _split(assignment: str) -> tuple[str, str]:
+def split(assignment: str) -> tuple[str, str]:
     key, equals, value = assignment.partition("=")
     if not equals or not key.strip():
         raise InputError(f"A setting is written KEY=VALUE, as in --set trials=50, not {assignment!r}.")
     return key.strip().replace("-", "_"), value.strip()
 
 
-def _settings(function: Callable[..., Any], given: Mapping[str, str]) -> dict[str, Any]:
-    """Every argument of `function`, from the given text or its default."""
-    parameters = {
+def parameters_of(function: Callable[..., Any]) -> dict[str, Parameter]:
+    """The arguments that have a name of their own."""
+    return {
         name: parameter
-        for name, parameter in inspect.signature(function).parameters.items()
+        for name, parameter in signature(function).parameters.items()
         if parameter.kind not in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
     }
-    for key in given.keys() - parameters.keys():
-        raise unknown("setting", key, parameters)
+
+
+def check_names(parameters: Mapping[str, Parameter], given: Collection[str]) -> None:
+    """Refuse a setting that is unknown, or that is needed and not given."""
+    for key in given:
+        if key not in parameters:
+            raise unknown("setting", key, parameters)
     for name, parameter in parameters.items():
         if name not in given and parameter.default is parameter.empty:
             raise InputError(f"The setting {name!r} has no default. Give it with --set {name}=VALUE.")
-    return {name: _parsed(given[name], p) if name in given else p.default for name, p in parameters.items()}
 
 
-def _parsed(text: str, parameter: inspect.Parameter) -> Any:
+def _settings(function: Callable[..., Any], given: Mapping[str, str]) -> dict[str, Any]:
+    """Every argument of `function`, from the given text or its default."""
+    parameters = parameters_of(function)
+    check_names(parameters, given)
+    return {name: parsed(given[name], p) if name in given else p.default for name, p in parameters.items()}
+
+
+def annotated(parameter: Parameter) -> type | None:
+    """The parameter's annotation, if that is bool, int, float or str."""
+    return _KINDS.get(str(getattr(parameter.annotation, "__name__", parameter.annotation)))
+
+
+def parsed(text: str, parameter: Parameter) -> Any:
     """`text` as the parameter's annotated type, or else its default's, or else as a Python literal."""
-    kinds = {kind.__name__: kind for kind in (bool, int, float, str)}
-    annotation = getattr(parameter.annotation, "__name__", parameter.annotation)
-    kind = kinds.get(str(annotation), type(parameter.default))
+    kind = annotated(parameter) or type(parameter.default)
     try:
-        if kind not in kinds.values():
+        if kind not in _KINDS.values():
             return ast.literal_eval(text)
         value: Any = _TRUTHS[text.lower()] if kind is bool else kind(text)
         if kind is not float or math.isfinite(value):
             return value
-    except (KeyError, ValueError, SyntaxError):
-        if kind not in kinds.values():
+    except (KeyError, ValueError, SyntaxError, TypeError):
+        if kind not in _KINDS.values():
             return text
     wanted = {bool: "true or false", int: "a whole number"}.get(kind, "a finite number")
     raise InputError(f"The setting {parameter.name!r} must be {wanted}, not {text!r}.")
