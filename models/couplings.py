@@ -29,8 +29,8 @@ class Tie(NamedTuple):
     row: Array
     constant: float
 
-    def kept(self, positions: Array) -> bool:
-        return bool(np.abs(positions @ self.row - self.constant).max(initial=0) <= APART)
+    def kept(self, positions: Array, tolerance: float = APART) -> bool:
+        return bool(np.abs(positions @ self.row - self.constant).max(initial=0) <= tolerance)
 
 
 def resolved(stated: Sequence[Coupling]) -> tuple[Coupling, ...]:

@@ -66,6 +66,7 @@ class Description:
 
     Attributes:
         order: The joints that move, as the file lists them.
+        sliding: Those among them that are prismatic.
         passive: The joints that are known to have no motor.
         locked: The position of each joint that was locked.
         base: Where the file puts a floating base, as in Pinocchio's `q`.
@@ -83,6 +84,7 @@ class Description:
     couplings: tuple[Coupling, ...] = ()
     loops: tuple[Loop, ...] = ()
     passive: frozenset[str] = frozenset()
+    sliding: frozenset[str] = frozenset()
     locked: Mapping[str, float] = field(default_factory=dict)
     base: tuple[float, ...] = (0, 0, 0, 0, 0, 0, 1)
     accelerations: Mapping[str, float] = field(default_factory=dict)

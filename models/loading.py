@@ -14,7 +14,7 @@ import pinocchio as pin
 
 from robust_to import checks, files
 from robust_to.errors import InputError, unknown
-from robust_to.models import catalogue, couplings, locking, urdf, xml_files
+from robust_to.models import catalogue, coordinates, couplings, locking, urdf, xml_files
 from robust_to.models import srdf as srdf_files
 from robust_to.models.description import Description, some
 from robust_to.models.packages import Folders, Packages
@@ -50,6 +50,10 @@ def load_robot(
     """
     reader = _Reader(_path(source), packages, xacro_arguments)
     model, description = reader.robot(floating)
+    sliding = (
+        name for name, joint, _ in coordinates.joints(model) if joint.nv == 1 and "JointModelP" in joint.shortname()
+    )
+    description = replace(description, sliding=frozenset(sliding))
     if srdf is not None:
         path = _file(srdf, "srdf")
         description = srdf_files.read(reader.xml(path)[1], path, model, description)

@@ -7,15 +7,14 @@ from typing import Annotated, Any
 
 import typer
 
+from robust_to.commands import robots
 from robust_to.errors import InputError
 
 
 def retime(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="Waypoints: CSV, TSV, text, JSON, NPY or ROS YAML.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The trajectory to write: .csv or .npz.")],
-    robot: Annotated[
-        str | None, typer.Option(metavar="R", help="A built-in name or a URDF, for joint names and limits.")
-    ] = None,
+    robot: Annotated[str | None, typer.Option(metavar="R", help=robots.HELP)] = None,
     velocity: Annotated[str | None, typer.Option(metavar="V", help="One limit, or one per joint: 1,1,2.")] = None,
     acceleration: Annotated[str | None, typer.Option(metavar="A", help="One limit, or one per joint.")] = None,
     torque: Annotated[
@@ -31,11 +30,17 @@ def retime(
             "--degrees", help="FILE, --velocity, --acceleration and --smoothing are in degrees. The output is not."
         ),
     ] = False,
-    lock: Annotated[str, typer.Option(metavar="JOINTS", help="Joints of the robot to leave out: a,b.")] = "",
+    lock: robots.Lock = "",
     smoothing: Annotated[float, typer.Option(metavar="D", min=0, help="How far to pass from noisy waypoints.")] = 0.0,
     unwrap: Annotated[bool, typer.Option("--unwrap", help="Take the short way round in continuous joints.")] = False,
     duration: Annotated[float | None, typer.Option(metavar="S", help="Take this long, in place of the least.")] = None,
     grid: Annotated[int | None, typer.Option(metavar="N", help="The number of cells.")] = None,
+    floating: robots.Floating = False,
+    mimic: robots.Mimic = None,
+    open_loops: robots.OpenLoops = False,
+    limits: robots.Limits = None,
+    packages: robots.Packages = None,
+    xacro_arguments: robots.XacroArguments = None,
 ) -> None:
     """Find the fastest trajectory through waypoints that keeps the velocity, acceleration and torque limits."""
     import robust_to as rt
@@ -45,10 +50,19 @@ def retime(
     checks.number(rate, "--rate", positive=True)
     if out.exists() and file.exists() and out.samefile(file):
         raise InputError(f"--out would replace the waypoints in {file}. Choose another file.")
-    for flag, given in (("--lock", lock), ("--torque", torque), ("--payload", payload)):
+    for flag, given in (("--torque", torque), ("--payload", payload)):
         if given and robot is None:
             raise InputError(f"{flag} needs --robot.")
-    model = None if robot is None else rt.load_robot(robot, lock=[name.strip() for name in lock.split(",") if name])
+    model = robots.load(
+        robot,
+        floating=floating,
+        lock=lock,
+        mimic=mimic,
+        open_loops=open_loops,
+        limits=limits,
+        packages=packages,
+        xacro_arguments=xacro_arguments,
+    )
     for entry in payload or ():
         frame, equals, mass = entry.rpartition("=")
         if not equals or model is None:

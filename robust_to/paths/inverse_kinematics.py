@@ -12,7 +12,7 @@ from scipy.optimize import least_squares
 from robust_to import checks
 from robust_to.checks import Array
 from robust_to.errors import InfeasibleError
-from robust_to.models import coordinates
+from robust_to.models import coordinates, couplings
 from robust_to.models.robot import Robot
 from robust_to.paths.constraints import Constraint
 from robust_to.paths.manifold import Manifold, listed
@@ -35,6 +35,7 @@ def inverse_kinematics(
     """A position, in `robot.coordinate_names`, that meets `constraints` within the joint limits.
 
     Of those, it is locally the nearest to `posture`. A floating base has no preferred place, only a preferred rotation.
+    Mimic joints stay with their leaders.
 
     Args:
         constraints: `FramePosition`, `FramePose`, `CenterOfMass`, or a CasADi function of `q` that should be zero. A
@@ -59,7 +60,7 @@ def inverse_kinematics(
     for where in space.quaternions:
         preferred[where] *= np.copysign(1, preferred[where] @ first[where])
     wanted = listed(constraints)
-    manifold = Manifold(space, wanted, [first] * len(wanted))
+    manifold = Manifold(space, wanted, [first] * len(wanted), robot._ties)
 
     missed = []
     for guess, pulls in _searches(robot, space, first, attempts):
@@ -75,7 +76,8 @@ def inverse_kinematics(
 
 
 def pose_position(robot: Robot, pose: Pose, what: str) -> Array:
-    """A whole position within the limits."""
+    """A whole position within the limits, for a whole-body plan to start from."""
+    couplings.warn_separate(robot, "A whole-body plan")
     return _position(robot, Space(robot), pose, what)
 
 

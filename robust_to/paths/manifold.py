@@ -17,6 +17,7 @@ from robust_to.paths.intervals import bend_bound
 from robust_to.paths.motion_bounds import Cells
 
 if TYPE_CHECKING:
+    from robust_to.models.couplings import Tie
     from robust_to.paths.space import Space
 
 _NEWTON_STEPS = 60
@@ -40,9 +41,12 @@ class Manifold:
 
     Args:
         starts: For each constraint, the position whose values stand in for the targets that it leaves out.
+        ties: Mimic joints to keep with their leaders.
     """
 
-    def __init__(self, space: Space, constraints: Sequence[Constraint], starts: Sequence[Array]) -> None:
+    def __init__(
+        self, space: Space, constraints: Sequence[Constraint], starts: Sequence[Array], ties: Sequence[Tie] = ()
+    ) -> None:
         self.space = space
         self.equations: list[Equation] = []
         x = ca.SX.sym("x", len(space.names))
@@ -52,6 +56,12 @@ class Manifold:
                 target = ca.Function("held", [x], [equation.value])(start) if equation.target is None else None
                 residuals.append(equation.value - (equation.target if target is None else target))
                 self.equations.append(equation)
+        for (follower, leader, *_), row, constant in ties:
+            residuals.append(ca.dot(ca.sparsify(ca.DM(row)), x) - constant)
+            label = f"the coupling of {follower} to {leader}"
+            self.equations.append(
+                Equation(label, "", residuals[-1], np.zeros(1), lambda cells: 0 * cells.lower[0, :, 0])
+            )
         residual = ca.cse(ca.densify(ca.vertcat(*residuals)))
         norms = ca.vertcat(ca.SX(0, 1), *(ca.norm_2(part) for part in residuals[1:]))
         self._residual = ca.Function("residual", [x], [residual])

@@ -17,7 +17,7 @@ import numpy as np
 import pinocchio as pin
 
 from robust_to.checks import Array
-from robust_to.models import coordinates
+from robust_to.models import coordinates, trees
 
 if TYPE_CHECKING:
     from robust_to.paths.path import Path
@@ -46,9 +46,16 @@ class MotionBounds:
 
     def __init__(self, model: pin.Model, cells: Cells) -> None:
         self._model = model
-        self._joints = {joint.id: (joint, where) for _, joint, where in coordinates.joints(model)}
+        self._joints = {
+            joint.id: (joint.nv, _sliding_coordinates(joint), where) for _, joint, where in coordinates.joints(model)
+        }
         self._largest = np.maximum(np.abs(cells.lower), np.abs(cells.upper))
         self._least = np.maximum(0, np.maximum(cells.lower[0], -cells.upper[0]))
+        for index, leader, ratio, offset in coordinates.followers(model):  # Each gets a column at the end.
+            own = abs(ratio) * self._largest[:, :, self._joints[leader][2]]
+            own[0] += abs(offset)
+            self._largest, end = np.concatenate([self._largest, own], axis=2), self._largest.shape[2]
+            self._joints[index] = 1, int(trees.subspace(model, index)[:3].any()), slice(end, end + 1)
 
     def position(self, frame: int, reference: int) -> Array:
         """Of a frame's origin in another frame."""
@@ -87,16 +94,16 @@ class MotionBounds:
 
     def _shift(self, index: int) -> Array:
         """Bounds on the norms of `t`, `t′` and `t″`."""
-        joint, where = self._joints[index]
-        sliding = self._largest[:, :, where][:, :, : _sliding_coordinates(joint)]
+        _, lengths, where = self._joints[index]
+        sliding = self._largest[:, :, where][:, :, :lengths]
         offset = np.linalg.norm(self._model.jointPlacements[index].translation)
         return np.linalg.norm(sliding, axis=2) + self._constant(offset)
 
     def _turned(self, norms: Array, index: int) -> Array:
-        joint, where = self._joints[index]
-        turning = slice(where.start + _sliding_coordinates(joint), where.stop)
+        nv, lengths, where = self._joints[index]
+        turning = slice(where.start + lengths, where.stop)
         _, omega, alpha = np.linalg.norm(self._largest[:, :, turning], axis=2)
-        if joint.nv == 6:
+        if nv == 6:
             # For a quaternion x of any length, ω = 2 vec(x̄ x′) / ‖x‖².
             length = np.maximum(np.linalg.norm(self._least[:, turning], axis=1), 1e-12)
             omega, alpha = 2 * omega / length, 2 * alpha / length + 2 * (omega / length) ** 2

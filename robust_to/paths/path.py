@@ -81,6 +81,7 @@ class Path:
             self.stops = np.union1d(self.stops, self.knots[1:-1][corners]) if corners.any() else self.stops
         ahead, behind = chord - self._leaving, self._arriving - chord
         self._coefficients = np.stack([self._leaving, (2 * ahead - behind) / h, (behind - ahead) / h**2], axis=1)
+        self._check_couplings()
 
     @classmethod
     def joined(cls, paths: Sequence[Path]) -> Path:
@@ -156,7 +157,18 @@ class Path:
         result = copy.copy(self)
         result.joint_names = joint_names_for(len(self.joint_names), self.joint_names if named else None, robot)
         result.robot = robot
+        if robot is not self.robot:
+            result._check_couplings()
         return result
+
+    def _check_couplings(self) -> None:
+        """Each piece lies within its Bézier points."""
+        if self.robot is not None and self.robot._ties:
+            from robust_to.models.couplings import warn_apart
+
+            third = np.diff(self.knots)[:, None] / 3
+            handles = self.points[:-1] + third * self._leaving, self.points[1:] - third * self._arriving
+            warn_apart(self.robot, np.vstack([self.points, *handles]))
 
     def __call__(self, s: ArrayLike, derivative: int = 0) -> Array:
         """`p(s)`, `p′(s)` or `p″(s)`, with one row per value of `s`. At a knot, it is the later piece's."""

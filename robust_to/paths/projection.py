@@ -15,6 +15,7 @@ from robust_to.errors import InfeasibleError, InputError
 from robust_to.models.collision import CollisionFree
 from robust_to.models.contacts import Contact
 from robust_to.models.contacts import listed as listed_contacts
+from robust_to.models.couplings import APART
 from robust_to.models.robot import Robot
 from robust_to.paths.bisection import REPEATED, Bisection
 from robust_to.paths.constraints import Constraint
@@ -116,7 +117,9 @@ def _through(
             (constraint, next((start for other, start in held if _same(other, constraint)), waypoints[0]))
             for constraint in listed(phase.constraints)
         ]
-        manifold = Manifold(space, [constraint for constraint, _ in held], [start for _, start in held])
+        # A coupling that the waypoints break is left to them, and the path warns of it.
+        ties = [tie for tie in robot._ties if tie.kept(waypoints, min(tolerance / 2, APART))] if robot else []
+        manifold = Manifold(space, [constraint for constraint, _ in held], [start for _, start in held], ties)
         for index in np.flatnonzero(manifold.error(waypoints) > tolerance / 2).tolist():
             raise InputError(
                 f"{name} {index} is off the manifold: {manifold.misses(waypoints[index], tolerance / 2)}. Waypoints "

@@ -101,7 +101,7 @@ def _turning(unwrap: bool | Sequence[str], names: list[str], robot: Robot | None
         return list(range(len(names)))
     from robust_to.models import coordinates
 
-    return [where.stop - 1 for _, joint, where in coordinates.joints(robot.model) if joint.nv < joint.nq < 7]
+    return np.flatnonzero(coordinates.angles(robot.model)[1]).tolist()
 
 
 def _position_limits(given: Any, names: list[str], robot: Robot | None) -> tuple[Array, Array] | None:

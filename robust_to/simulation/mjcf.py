@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from robust_to.checks import Array
 from robust_to.errors import InputError
+from robust_to.models import coordinates, couplings, trees
 from robust_to.models.contacts import Frames
 from robust_to.models.loads import Loads
 
@@ -24,6 +25,7 @@ def build(loads: Loads, frames: Frames, s: Array, step: float) -> mujoco.MjModel
     Joints and motors are named after their entry of `v`, and bodies after their joint's index. A motor's control is
     its effort at zero position and velocity.
     """
+    couplings.warn_separate(loads.robot, "The executor")
     root = Element("mujoco")
     SubElement(root, "compiler", angle="radian", boundmass="1e-6", boundinertia="1e-9", balanceinertia="true")
     # Soft contacts creep under a sideways load, unless the no-slip pass follows the main solver.
@@ -38,6 +40,7 @@ def build(loads: Loads, frames: Frames, s: Array, step: float) -> mujoco.MjModel
     )
     bodies = _bodies(root, loads)
     _contacts(SubElement(root, "contact"), bodies, loads, frames, s, step)
+    _couplings(SubElement(root, "equality"), loads.robot.model, step)
     motors = SubElement(root, "actuator")
     for entry in loads.motors.driven:
         SubElement(motors, "general", joint=f"v{entry}", biastype="affine")
@@ -64,20 +67,38 @@ def _bodies(root: Element, loads: Loads) -> list[Element]:
                 SubElement(bodies[-1], "joint", name=f"v{entry}", type="slide", axis=_text(axis))
             SubElement(bodies[-1], "joint", type="ball")
             continue
-        data = joint.createData()
-        joint.calc(data, pin.neutral(model))
-        for entry, axis in enumerate(np.reshape(data.S, (6, -1)).T, joint.idx_v):
+        for entry, axis in enumerate(trees.subspace(model, index).T, joint.idx_v):
+            kind = "hinge" if axis[3:].any() else "slide"
+            if not joint.nv:  # It mimics another, whose motor and losses include its own.
+                ratio, offset = joint.extract().scaling, joint.extract().offset
+                bodies[-1].attrib |= _pose(model.jointPlacements[index] * pin.exp6(axis * offset / ratio))
+                SubElement(bodies[-1], "joint", name=f"mimic{index}", type=kind, axis=_text(axis[:3] + axis[3:]))
+                continue
             SubElement(
                 bodies[-1],
                 "joint",
                 name=f"v{entry}",
-                type="hinge" if axis[3:].any() else "slide",
+                type=kind,
                 axis=_text(axis[:3] + axis[3:]),
                 armature=_text(model.armature[entry]),
                 damping=_text(motors.damping[entry]),
                 frictionloss=_text(motors.friction[entry]),
             )
     return bodies
+
+
+def _couplings(equalities: Element, model: pin.Model, step: float) -> None:
+    """A mimic joint's sign and offset are in its axis and its body's pose."""
+    for index, leader, ratio, _ in coordinates.followers(model):
+        SubElement(
+            equalities,
+            "joint",
+            joint1=f"mimic{index}",
+            joint2=f"v{model.idx_vs[leader]}",
+            polycoef=_text([0, abs(ratio), 0, 0, 0]),
+            solref=_text([4 * step, 1]),
+            solimp="0.9999 0.9999 0.001",
+        )
 
 
 def _contacts(pairs: Element, bodies: list[Element], loads: Loads, frames: Frames, s: Array, step: float) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,9 @@ from robust_to.errors import InputError
 from robust_to.paths.path import Path
 from robust_to.timing.grid import Grid
 from robust_to.timing.limit import Caps, Limit, Rows
+
+if TYPE_CHECKING:
+    from robust_to.models.robot import Robot
 
 JointValues = ArrayLike | Mapping[str, float] | Callable[[Array], ArrayLike]
 
@@ -125,6 +128,19 @@ class JointAcceleration(_JointLimit):
         below, above = self._per_cell(grid)
         lower, upper = (np.repeat(side, 3, axis=1) for side in (-below - self._errors[0], above - self._errors[1]))
         return Rows(first, second, lower, upper, grid.path.joint_names)
+
+
+def of_robot(robot: Robot) -> tuple[Array, Array | None]:
+    """By coordinate, the robot's own velocity limits, and its acceleration limits if it has any."""
+    from robust_to.models import coordinates
+    from robust_to.models.motors import Motors
+
+    velocity = coordinates.limits(robot.model)[2]
+    if not robot._description.accelerations or np.isinf(stated := robot.acceleration_limits).all():
+        return velocity, None
+    motors, acceleration = Motors(robot), np.full(len(velocity), np.inf)
+    acceleration[motors.columns] = stated[motors.driven]
+    return velocity, acceleration
 
 
 def _cubics(grid: Grid) -> tuple[Array, Array, Array, Array]:
