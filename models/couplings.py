@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ import pinocchio as pin
 from robust_to.checks import Array
 from robust_to.errors import InputError
 from robust_to.models import coordinates, trees
-from robust_to.models.description import Coupling, some
+from robust_to.models.description import Coupling, Description, some
 
 if TYPE_CHECKING:
     from robust_to.models.robot import Robot
@@ -45,21 +46,23 @@ def resolved(stated: Sequence[Coupling]) -> tuple[Coupling, ...]:
     return tuple(result)
 
 
-def coupled(model: pin.Model, couplings: Sequence[Coupling]) -> pin.Model:
+def coupled(model: pin.Model, description: Description) -> tuple[pin.Model, Description]:
     """With Pinocchio's mimic joints. A leader takes on its followers' range, speed, friction, damping and rotors."""
-    members = {name for each in couplings for name in each[:2]}
-    model = trees.rebuilt(model, _leaders_first(model, couplings), members)
-    for each in couplings:
-        follower, leader = model.getJointId(each.follower), model.getJointId(each.leader)
-        _fold(model, follower, leader, each)
+    if not (couplings := [each for each in description.couplings if each.follower not in description.locked]):
+        return model, description
+    model = trees.rebuilt(model, _leaders_first(model, couplings), {name for each in couplings for name in each[:2]})
+    unreached = some([each.follower for each in couplings if not _fold(model, each)])
     for each in couplings:
         gravity, follower, leader = model.gravity, model.getJointId(each.follower), model.getJointId(each.leader)
         model = pin.transformJointIntoMimic(model, leader, follower, each.ratio, each.offset)
         model.gravity = gravity
-    return model
+    note = f"The leaders of these mimic joints never take them within their limits, which are ignored: {unreached}."
+    return model, replace(description, notes=(*description.notes, note)) if unreached else description
 
 
-def _fold(model: pin.Model, follower: int, leader: int, coupling: Coupling) -> None:
+def _fold(model: pin.Model, coupling: Coupling) -> bool:
+    """Returns whether the follower's range leaves the leader any room."""
+    follower, leader = model.getJointId(coupling.follower), model.getJointId(coupling.leader)
     own, led, ratio = model.idx_vs[follower], model.idx_vs[leader], abs(coupling.ratio)
     for name, power in (("lowerDryFrictionLimit", 1), ("upperDryFrictionLimit", 1), ("damping", 2), ("armature", 2)):
         getattr(model, name)[led] += ratio**power * getattr(model, name)[own]
@@ -67,13 +70,10 @@ def _fold(model: pin.Model, follower: int, leader: int, coupling: Coupling) -> N
     lower, upper, speed = (limit[[columns[follower], columns[leader]]] for limit in coordinates.limits(model))
     least, most = sorted((np.array([lower[0], upper[0]]) - coupling.offset) / coupling.ratio)
     least, most, fastest = max(least, lower[1]), min(most, upper[1]), min(speed[0] / ratio, speed[1])
-    if least >= most:
-        raise InputError(
-            f"No position of {coupling.leader} keeps both it and {coupling.follower}, which mimics it, within their "
-            "limits. Mend the limits, or lock them."
-        )
-    model.lowerPositionLimit[model.idx_qs[leader]], model.upperPositionLimit[model.idx_qs[leader]] = least, most
     model.lowerVelocityLimit[led], model.upperVelocityLimit[led] = -fastest, fastest
+    if least < most:
+        model.lowerPositionLimit[model.idx_qs[leader]], model.upperPositionLimit[model.idx_qs[leader]] = least, most
+    return bool(least < most)
 
 
 def _leaders_first(model: pin.Model, couplings: Sequence[Coupling]) -> list[int]:

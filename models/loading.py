@@ -71,8 +71,8 @@ def load_robot(
         names = [lock] if isinstance(lock, str) else lock if isinstance(lock, Mapping) else list(lock or ())
         model, description = locking.locked(model, description, names, bool(mimic))
     description = _checked(model, description, open_loops)
-    if mimic and (moving := [each for each in description.couplings if each.follower not in description.locked]):
-        model = couplings.coupled(model, moving)
+    if mimic:
+        model, description = couplings.coupled(model, description)
     for warning in description.warnings:
         warnings.warn(warning, stacklevel=2)
     return Robot(model, description)

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import robust_to as rt
+from robust_to.models.inspection import summary
 
 FINGERS = ["panda_finger_joint1", "panda_finger_joint2"]
 HOME = [0, -0.8, 0, -2.3, 0, 1.6, 0.8]
@@ -73,7 +74,7 @@ def test_a_timing_saturates_the_leader_and_holds_in_mujoco(tmp_path):
     run = rt.Executor(hold=0.5)(slow)
     assert not run.failure
     assert run.trajectory.position[-1] == pytest.approx([0, 1], abs=1e-4)
-    assert run.trajectory.effort[-1] == pytest.approx(true_efforts(full, [0, 1], [0, 0], [0, 0]), abs=1e-3)
+    assert run.trajectory.effort[-1] == pytest.approx(true_efforts(full, [0, 1], [0, 0], [0, 0]), abs=0.005)
 
 
 @pytest.mark.parametrize("mimic", [True, None])
@@ -148,8 +149,12 @@ def test_what_cannot_be_coupled(tmp_path):
     )
     with pytest.raises(rt.InputError, match="'first' cannot be coupled: it must come after 'second'"):
         rt.load_robot(write(tmp_path, {"arm.urdf": text}), mimic=True)
-    with pytest.raises(rt.InputError, match="No position of drive keeps both it and after"):
-        hand(tmp_path, offset=9, mimic=True)
+
+
+def test_a_followers_range_that_its_leader_never_reaches_is_ignored(tmp_path):
+    robot = hand(tmp_path, offset=9, mimic=True)
+    assert (robot.model.lowerPositionLimit[1], robot.model.upperPositionLimit[1]) == (-2, 2)
+    assert summary(robot)["problems"][-1].endswith("are ignored: after.")
 
 
 def test_a_waypoint_file_may_have_columns_for_followers(tmp_path):

@@ -81,6 +81,8 @@ def spline(
 
 
 def _points(waypoints: ArrayLike, robot: Robot | None) -> Array:
+    if robot is not None and not robot.model.nv:
+        raise InputError(f"Robot {robot.name!r} has no joint that moves. For a free body, load it with floating=True.")
     points = checks.array(waypoints, "waypoints")
     if points.ndim == 1 and (robot is None or len(robot.coordinate_names) == 1):
         points = points[:, None]
