@@ -3,7 +3,7 @@
 Every tool gets the same waypoints, limits and number of cells, and the natural cubic spline over chord lengths. Times
 are the least of several interleaved repeats, and include the spline. Overshoot is measured on 20,000 samples.
 
-    python benchmarks/retime.py [speed] [quality] [scaling] [startup] [--cases FOLDER]
+    python benchmarks/retime.py [speed] [quality] [audit] [scaling] [startup] [--cases FOLDER]
 """
 
 import argparse
@@ -46,7 +46,7 @@ def knots(points: Array) -> tuple[Array, Array]:
     return np.append(0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1))), points
 
 
-def with_toppra(case: Case, cells: int | None, parametrizer: str = "ParametrizeSpline") -> Result:
+def toppras(case: Case, cells: int | None, parametrizer: str = "ParametrizeSpline") -> Any:
     s, points = knots(case[0])
     limits = [
         toppra.constraint.JointVelocityConstraint(case[1]),
@@ -54,7 +54,11 @@ def with_toppra(case: Case, cells: int | None, parametrizer: str = "ParametrizeS
     ]
     grid = None if cells is None else np.linspace(0, s[-1], cells + 1)
     path = toppra.SplineInterpolator(s, points, bc_type="natural")
-    result = toppra.algorithm.TOPPRA(limits, path, gridpoints=grid, parametrizer=parametrizer).compute_trajectory()
+    return toppra.algorithm.TOPPRA(limits, path, gridpoints=grid, parametrizer=parametrizer).compute_trajectory()
+
+
+def with_toppra(case: Case, cells: int | None, parametrizer: str = "ParametrizeSpline") -> Result:
+    result = toppras(case, cells, parametrizer)
     return result.duration, lambda times: (result(times, 1), result(times, 2))
 
 
@@ -131,8 +135,7 @@ def speed(_: argparse.Namespace) -> None:
             print(f"{100 * np.nanmax(overshoots):15.2g} %{np.isnan(durations).sum():10}")
 
 
-def quality(options: argparse.Namespace) -> None:
-    """Each tool on its default grid; Drake, which has none, on 1,000 cells."""
+def case_sets(options: argparse.Namespace) -> dict[str, list[Any]]:
     sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
     from path_kinds import KINDS, draw
 
@@ -142,13 +145,41 @@ def quality(options: argparse.Namespace) -> None:
         documents = [json.loads(path.read_text()) for path in sorted(options.cases.glob("*.json"))]
         keys = ("waypoints", "velocity", "acceleration")
         sets["cases"] = [tuple(np.array(d[key]) for key in keys) for d in documents if d.get("expect") != "refuse"]
-    for name, cases in sets.items():
+    return sets
+
+
+def quality(options: argparse.Namespace) -> None:
+    """Each tool on its default grid; Drake, which has none, on 1,000 cells."""
+    for name, cases in case_sets(options).items():
         print(f"\n{len(cases)} {name}\n{'':20}{'failures':>10}{'over 1 %':>10}{'worst':>17}{'median duration':>17}")
         results = {tool: np.transpose([judged(tool, case, None) for case in cases]) for tool in TOOLS}
         for tool, (durations, overshoots) in results.items():
             ratio = np.nanmedian(durations / np.maximum(results["robust-to"][0], 1e-300))
             print(f"{tool:20}{np.isnan(durations).sum():10}{(overshoots > 0.01).sum():10}", end="")
             print(f"{100 * np.nanmax(overshoots):15.2g} %{ratio:10.3f} × ours")
+
+
+def audit(options: argparse.Namespace) -> None:
+    """What `rt.check` says of 5,000 samples, with their rates and without, beside the overshoot in `quality`."""
+    for name, cases in case_sets(options).items():
+        print(
+            f"\n{len(cases)} {name}\n{'':12}{'solved':>8}{'over 1 %':>10}{'of them caught':>16}{'by positions':>14}{'others failed':>15}"
+        )
+        for tool in ("robust-to", "toppra"):
+            rows = [audited(tool, case) for case in cases if np.isfinite(judged(tool, case, None)[0])]
+            over, full, bare = np.transpose(rows)
+            print(
+                f"{tool:12}{len(rows):8}{over.sum():10}{(over & full).sum():16}{(over & bare).sum():14}{(~over & (full | bare)).sum():15}"
+            )
+
+
+def audited(tool: str, case: Case) -> list[bool]:
+    """Whether the result overshoots by 1 %, and whether the check fails it with its rates, and without."""
+    timed = rt.retime(case[0], velocity=case[1], acceleration=case[2]) if tool == "robust-to" else toppras(case, None)
+    times = np.unique(np.linspace(0, timed.duration, 5000))
+    rows = timed.sample(times) if tool == "robust-to" else [timed(times, order) for order in range(3)]
+    results = [rt.check((times, *rows[:count]), velocity=case[1], acceleration=case[2]) for count in (3, 1)]
+    return [judged(tool, case, None)[1] > 0.01, *(not each.passed for each in results)]
 
 
 def scaling(_: argparse.Namespace) -> None:
@@ -190,7 +221,7 @@ def startup(_: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (speed, quality, scaling, startup)}
+    parts = {part.__name__: part for part in (speed, quality, audit, scaling, startup)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
     parser.add_argument("--cases", type=Path, help="JSON files with waypoints, velocity and acceleration")

@@ -1,9 +1,9 @@
 """What it costs in time to be ready for a push.
 
 Each timing is the fastest that can reject any force up to F on the gripper, at every point of its path. One path is
-that of pick-and-place's maximum-SUF plan, with the joints three times as fast as the model has them, so that the
-torques and the friction set the pace. The other is a UR5's reach under its own limits. The SUF in the table is the true
-one, measured apart from the timing at 400 instants.
+that of pick-and-place's maximum-SUF plan, and the other a UR5's reach. The SUF in the table is the true one, measured
+apart from the timing at 400 instants. The quadruped's slow arm sets most of its pace: with speed=3, its joints may go
+three times as fast, and the torques and the friction do.
 """
 
 from dataclasses import dataclass
@@ -56,7 +56,7 @@ def measured(timed: rt.TimedPath) -> dict[str, float]:
     return {"suf_min": suf.force.min()}
 
 
-def study(steps: int = 5, speed: float = 3.0) -> rt.Comparison:
+def study(steps: int = 5, speed: float = 1.0) -> rt.Comparison:
     if not 2 <= steps <= 50:
         raise rt.InputError(f"steps must be from 2 to 50, not {steps}.")
     paths = rows(steps, speed)

@@ -39,7 +39,7 @@ def _scene(audit: Audit) -> scene.Scene | None:
     panel = scene.panel(audit._name, audit.trajectory, audit.robot, marks=marks)
     if not shown or not panel.items:
         return scene.Scene.from_panels([panel])
-    size = 0.055 * np.linalg.norm(np.ptp(np.vstack([item.corners() for item in panel.items]), axis=0))
+    size = 0.04 * np.linalg.norm(np.ptp(np.vstack([item.corners() for item in panel.items]), axis=0))
     times, balls = panel.times + start, []
     near = max(times[1] - times[0], 0.01 * audit.trajectory.duration)
     for part in dict.fromkeys(each.part for each in shown):
@@ -83,7 +83,7 @@ def _margins(audit: Audit) -> Figure:
             axes[-1].axhline(margin.value or 0.0, color=_RED, linewidth=0.8)
     for breach in audit.violations[:_MAX_MARKS]:
         ax = axes[kinds.index(breach.limit) if breach.limit in kinds else -1]
-        ax.axvspan(breach.start, breach.end, color=_RED, alpha=0.15, zorder=0)
+        ax.axvspan(breach.start, breach.end, color="#f9e0e4", zorder=0)
     axes[-1].set_xlabel("time (s)")
     figure.align_ylabels()
     return figure
@@ -98,9 +98,11 @@ def _draw(ax: Axes, curves: Sequence[Curve], audit: Audit) -> None:
         curve = max(own, key=lambda curve: (curve.broken.any(), -round(float(np.nanmin(curve.shares)), 2)))
         rows, named = highest(-np.nan_to_num(curve.shares, nan=np.inf), _POINTS), rank < len(_COLORS)
         style: dict[str, Any] = {"color": _COLORS[rank] if named else _GREY, "zorder": 3 - rank / len(worst)}
+        if np.isnan(curve.shares).any():  # Parts take turns, perhaps for a single instant.
+            style |= {"marker": ".", "markersize": 2}
         lines += ax.plot(curve.times[rows], 100 * curve.shares[rows], linewidth=1.2 if named else 0.7, **style)
         if named:
-            ax.plot(margin.time, 100 * margin.share, "o", markersize=3.5, **style)
+            ax.plot(margin.time, 100 * margin.share, "o", markersize=4, color=style["color"], zorder=4)
     ax.axhline(0, color=_RED, linewidth=0.8)
     lowest = 100 * worst[0].share
     ax.set_ylim(max(min(1.15 * lowest, 0) - 4, -310), min(ax.get_ylim()[1], 105))

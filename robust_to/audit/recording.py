@@ -57,6 +57,9 @@ def recorded(
     """
     given, notes = _continuous(times, dict(given), robot), list[str]()
     position = given.pop("position")
+    if len(times) == 1:
+        given = dict.fromkeys(_RATES, 0 * position) | given
+        digits = {"velocity": 0.0, **digits}
     for kind in _RATES:  # Planners and drivers fill what they do not know with zeros.
         integral = position if kind == "velocity" else given.get("velocity", position)
         if kind in given and not given[kind].any() and np.ptp(integral, axis=0).any():
@@ -93,6 +96,11 @@ def recorded(
             estimated.append(kind)
     if estimated:
         notes.append(_method(estimated, source, times[apart], reach, float(error.max())))
+    if len(times) == 2 and "acceleration" in estimated and source == "positions":
+        notes.append("Two positions say nothing of the acceleration.")
+    fastest = np.abs(rates["velocity"]).max(axis=1)
+    if moving := [word for word, row in (("starts", 0), ("ends", -1)) if fastest[row] > 0.05 * fastest.max()]:
+        notes.append(f"It {' and '.join(moving)} in motion. The jump from or to rest is not counted.")
     trajectory = Trajectory(times, position, *rates.values(), joint_names=names)
     return Recording(trajectory, robot, evidence, tuple(estimated), tuple(notes))
 

@@ -89,13 +89,13 @@ class Discretization:
 
     def _chosen(self, choose: Choose, grid: Grid, polygons: Polygons, x: Array) -> tuple[Polygons, Array]:
         x = choose(grid, polygons, x)
-        while self._separated(grid, x):
+        while self._separated(grid, x, final=True):
             _, polygons, x = self._with_known_rows(grid, self._limits)
             x = choose(grid, polygons, x)
         return polygons, x
 
-    def _separated(self, grid: Grid, x: Array) -> bool:
-        return sum(limit.separate(grid, x) for limit in self._pushed) > 0
+    def _separated(self, grid: Grid, x: Array, *, final: bool) -> bool:
+        return sum(limit.separate(grid, x, final=final) for limit in self._pushed) > 0
 
     def first(self) -> tuple[Grid, Polygons, Array]:
         """The grid, its constraints, and a feasible profile. The default grid is doubled until that gains little."""
@@ -157,7 +157,7 @@ class Discretization:
     def on(self, grid: Grid, limits: Sequence[Limit] | None = None) -> tuple[Grid, Polygons, Array]:
         """The constraints with the ends and the stops fixed, and a feasible profile."""
         result = self._with_known_rows(grid, self._limits if limits is None else limits)
-        while limits is None and self._separated(grid, result[2]):
+        while limits is None and self._separated(grid, result[2], final=False):
             result = self._with_known_rows(grid, self._limits)
         return result
 

@@ -48,7 +48,7 @@ class DynamicLimit(Limit):
     def forget(self) -> None:
         self._profile, self.safe = None, False
 
-    def separate(self, grid: Grid, x: Array) -> bool:
+    def separate(self, grid: Grid, x: Array, *, final: bool) -> bool:
         """For a limit that finds its rows as they are needed: add those that this profile breaks. Were there any?"""
         return False
 

@@ -65,6 +65,7 @@ class PushedContacts(ContactLimit):
         self._cuts: dict[_Key, list[Array]] = {}  # (a, b, c, lever, cause) for a ṡ² + b s̈ + lever F <= c
         self._safe: dict[_Key, tuple[float, Array]] = {}  # a force that fits, and the demand with which it does
         self._weak: dict[float, list[Array]] = {}  # by s, the directions of the pushes that broke a face
+        self._explored = False
 
     def linearize(self, grid: Grid, x: Array, *, safe: bool = True) -> None:
         super().linearize(grid, x, safe=safe)
@@ -84,11 +85,15 @@ class PushedContacts(ContactLimit):
         table[..., 2] -= self.push.force * table[..., 3]
         return end_rows(grid, table[..., :3], table[..., 4].astype(np.int64), self._names)
 
-    def separate(self, grid: Grid, x: Array) -> bool:
-        """Pushes that were weak nearby are tried first. Only if all hold is the whole ball checked."""
+    def separate(self, grid: Grid, x: Array, *, final: bool) -> bool:
+        """Pushes that were weak nearby are tried first. If all hold, the whole ball is, on a first or final profile."""
         order = np.arange(2 * len(grid)).reshape(2, -1).T.ravel()  # along the path, for the programs' warm starts
         batches = [order[batch] for batch in self.loads.batches(len(order))]
-        return any(sum(self._cut(grid, x, ends, whole) for ends in batches) for whole in (False, True))
+        for whole in (False, True) if final or not self._explored else (False,):
+            if sum(self._cut(grid, x, ends, whole) for ends in batches):
+                return True
+        self._explored = True
+        return False
 
     def _cut(self, grid: Grid, x: Array, ends: Array, whole: bool) -> bool:
         """At these indices into the starts of all cells and then their ends."""
@@ -208,5 +213,5 @@ def _weak_side(program: LinearPrograms) -> Array:
         points.extend(reached)
         planes = ConvexHull(points, qhull_options="QJ").equations
         near = planes[-planes[:, 3] < 1 - 1e-7]
-        directions = near[np.sort(np.unique(near[:, :3].round(4), axis=0, return_index=True)[1]), :3]
+        directions = near[list({row.tobytes(): index for index, row in enumerate(near[:, :3].round(4))}.values()), :3]
     return np.zeros(3)
