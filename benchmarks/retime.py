@@ -162,15 +162,12 @@ def quality(options: argparse.Namespace) -> None:
 def audit(options: argparse.Namespace) -> None:
     """What `rt.check` says of 5,000 samples, with their rates and without, beside the overshoot in `quality`."""
     for name, cases in case_sets(options).items():
-        print(
-            f"\n{len(cases)} {name}\n{'':12}{'solved':>8}{'over 1 %':>10}{'of them caught':>16}{'by positions':>14}{'others failed':>15}"
-        )
+        print(f"\n{len(cases)} {name}\n{'':12}   solved  over 1 %    caught  by positions  others failed")
         for tool in ("robust-to", "toppra"):
             rows = [audited(tool, case) for case in cases if np.isfinite(judged(tool, case, None)[0])]
             over, full, bare = np.transpose(rows)
-            print(
-                f"{tool:12}{len(rows):8}{over.sum():10}{(over & full).sum():16}{(over & bare).sum():14}{(~over & (full | bare)).sum():15}"
-            )
+            print(f"{tool:12}{len(rows):9}{over.sum():10}{(over & full).sum():10}{(over & bare).sum():14}", end="")
+            print(f"{(~over & (full | bare)).sum():15}")
 
 
 def audited(tool: str, case: Case) -> list[bool]:

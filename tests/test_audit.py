@@ -143,6 +143,14 @@ def test_a_planted_position():
     assert margin(audit, "position", "elbow_joint")[3:6] == pytest.approx((0.5, 3.15, np.pi))
 
 
+def test_a_mimic_joint_that_strays():
+    panda = rt.load_robot("panda")
+    position = np.tile([0, 0, 0, -1.5, 0, 1.5, 0, 0.02, 0.02], (len(TIMES), 1))
+    assert rt.check((TIMES, position), panda).passed
+    position[:, -1] += 0.01 * TIMES
+    assert broken(rt.check((TIMES, position), panda)) == {("coupling", "panda_finger_joint2")}
+
+
 @pytest.mark.parametrize("column", [1, 2, 3])
 def test_one_wrong_cell_shows_in_any_column(column):
     rows = [part.copy() for part in wave(0.1)]

@@ -30,7 +30,9 @@ if TYPE_CHECKING:
 
 _TOLERANCE, _IF_ESTIMATED = 1e-3, 5e-3
 _BEYOND = 1e-4  # rad or m past a position limit, as where π is written 3.1416
+_COUPLED = 1e-3  # rad or m between a mimic joint and where its leader puts it
 _FASTEST = 1000.0
+_GEOMETRIC = ("position", "coupling", "sliding")  # No speed changes these.
 _PUSHED = 200  # rows at which the SUF is found, besides the worst of each limit
 
 
@@ -103,7 +105,7 @@ def _audit(name: str, source: Any, recording: Recording, stated: dict[str, Any],
             notes.append(f"Contacts are checked at {len(dynamics.rows):,} rows: the most demanding of each stretch.")
     if not curves:
         raise InputError("There is no limit to check. Give a robot, or velocity and acceleration limits.")
-    kept = float(not any(curve.broken.any() for curve in curves if curve.limit not in ("position", "sliding")))
+    kept = float(not any(curve.broken.any() for curve in curves if curve.limit not in _GEOMETRIC))
     speed = max(speed or 0.0, kept)
     speed = speed if dynamics is None else dynamics.speed(kept, speed)
     frame, least = stated.get("pushed_at", getattr(source, "pushed_at", None)), stated.get("least_suf")
@@ -111,7 +113,7 @@ def _audit(name: str, source: Any, recording: Recording, stated: dict[str, Any],
         suf = _suf(loads, frame, motion, curves)
     if suf is not None and (least := checks.number(least or 0, "least_suf", least=0)):
         shares = np.minimum(suf.force, 1e3 * least) / least - 1
-        curves.append(Curve("push", frame, suf.times, shares, -tolerance, np.full(len(shares), least), suf.force))
+        curves.append(Curve("push", str(frame), suf.times, shares, -tolerance, np.full(len(shares), least), suf.force))
     return Audit(
         name, recording, curves, loads, friction, frame, suf, np.inf if speed == _FASTEST else speed, tolerance, notes
     )
@@ -119,14 +121,14 @@ def _audit(name: str, source: Any, recording: Recording, stated: dict[str, Any],
 
 def _speed(curve: Curve) -> float:
     """The greatest factor on the speed that a limit on the position or on one of its rates allows."""
-    if curve.limit == "position" or (not curve.bounds and not curve.broken.any()):
+    if curve.limit in _GEOMETRIC or (not curve.bounds and not curve.broken.any()):
         return np.inf
     taken = 1 - curve.shares.min() if curve.bounds else np.inf
     return float(max(taken, 1e-30) ** (-1 if curve.limit == "velocity" else -0.5))
 
 
 def _positions(recording: Recording) -> Iterator[Curve]:
-    """As shares of the range."""
+    """As shares of the range; and the mimic joints that have a column of their own."""
     if recording.robot is not None:
         from robust_to.models import coordinates
 
@@ -136,6 +138,9 @@ def _positions(recording: Recording) -> Iterator[Curve]:
                 span, below = high - low if np.isfinite(high - low) else 1.0, values - low < high - values
                 shares = np.minimum(values - low, high - values) / span
                 yield Curve("position", name, motion.times, shares, -_BEYOND / span, values, np.where(below, low, high))
+        for tie in recording.robot._ties:
+            apart = motion.position @ tie.row - tie.constant
+            yield within("coupling", tie.coupling.follower, motion.times, apart, _COUPLED, 0.0)
 
 
 def _rates(
@@ -145,7 +150,7 @@ def _rates(
     path = GeometricPath([0.0], motion.position[:1], motion.position[:1], joint_names=motion.joint_names, robot=robot)
     for kind in (JointVelocity, JointAcceleration):
         given = stated.get(kind.name, _default_limit(kind, source, robot))
-        if callable(given) or np.ndim(given) > 1:
+        if not _constant(given):
             raise InputError(f"The {kind.name} limit of a check is one number, one per joint, or some by name.")
         limits = np.full(len(path.joint_names), np.inf) if given is None else kind(given)._given(given, path, 1.0)[0]
         if not np.isfinite(limits).any():
@@ -156,10 +161,15 @@ def _rates(
                     yield within(kind.name, path.joint_names[column], times, values[:, column], limits[column], floor)
 
 
+def _constant(limit: Any) -> bool:
+    rows = isinstance(limit, list | tuple) and any(isinstance(each, list | tuple | np.ndarray) for each in limit)
+    return not (callable(limit) or rows or getattr(limit, "ndim", 0) > 1)
+
+
 def _default_limit(kind: type[JointVelocity | JointAcceleration], source: Any, robot: Robot | None) -> Any:
     """That of a timed path's problem, if it is the same throughout; or else the robot's."""
     for limit in getattr(getattr(source, "_problem", None), "limits", ()):
-        if isinstance(limit, kind) and limit.lower is None and not callable(limit.upper) and np.ndim(limit.upper) < 2:
+        if isinstance(limit, kind) and limit.lower is None and _constant(limit.upper):
             return limit.upper
     if robot is None:
         return None

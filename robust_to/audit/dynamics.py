@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -40,11 +40,12 @@ class Dynamics:
     def curves(self) -> Iterator[Curve]:
         loads, held = self._loads, self._loads.contacts
         for row, efforts in zip(self._direct, self._terms.sum(axis=2).T, strict=True):
-            yield within(*loads.causes[row], self._times, efforts, loads.limits[row], self._floor, loads.sizes[row])
+            kind, part = loads.causes[row]
+            yield within(kind, part, self._times, efforts, loads.limits[row], self._floor, loads.sizes[row])
         for group in self._groups:
             yield from group.curves(self._floor)
         times = self._times[self.rows]
-        for index in np.flatnonzero(~held.carried) if held else ():
+        for index in np.flatnonzero(~held.carried).tolist():
             moved = held.sliding(self._frames, index, times)
             yield within("sliding", held.names[index], times, moved, held.contacts[index].tolerance, 0.0)
 
@@ -66,7 +67,10 @@ class Dynamics:
             return bool((efforts <= np.where(limits > 0, limits, -self._floor * loads.sizes[self._direct])).all())
 
         order = np.random.default_rng(0).permutation(len(self.rows))  # In this order, few instants lower the factor.
-        tests = [direct, *(partial(group.holds, instant, 1.0) for group in self._groups for instant in order)]
+        tests: list[Callable[[float], bool]] = [
+            direct,
+            *(partial(group.holds, instant, 1.0) for group in self._groups for instant in order),
+        ]
         for holds in tests:
             if most > kept and not holds(most):
                 low = 1.0 if most > 1 and holds(1.0) else kept

@@ -9,7 +9,18 @@ import numpy as np
 
 from robust_to.checks import Array
 
-ORDER = ("position", "velocity", "acceleration", "torque", "normal force", "friction", "support", "sliding", "push")
+ORDER = (
+    "position",
+    "coupling",
+    "velocity",
+    "acceleration",
+    "torque",
+    "normal force",
+    "friction",
+    "support",
+    "sliding",
+    "push",
+)
 
 
 class Margin(NamedTuple):
@@ -78,13 +89,11 @@ def worst_margins(curves: Iterable[Curve]) -> list[Margin]:
 
 def breaches(curves: Sequence[Curve], gap: float) -> list[Breach]:
     """In the order of time. Those of one limit that are less than `gap` apart count as one."""
-    spans = []
+    spans: list[tuple[str, str, float, float]] = []
     for curve in curves:
         edges = np.flatnonzero(np.diff(curve.broken, prepend=False, append=False))
-        spans += [
-            (*curve[:2], *pair)
-            for pair in np.column_stack([curve.times[edges[::2]], curve.times[edges[1::2] - 1]]).tolist()
-        ]
+        ends = zip(curve.times[edges[::2]].tolist(), curve.times[edges[1::2] - 1].tolist(), strict=True)
+        spans += [(curve.limit, curve.part, start, end) for start, end in ends]
     result: list[Breach] = []
     for limit, part, start, end in sorted(spans):
         if result and result[-1][2:] == (limit, part) and start <= result[-1].end + gap:

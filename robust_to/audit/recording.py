@@ -77,7 +77,7 @@ def recorded(
     evidence = {kind: [Series(times, given[kind])] if kind in given else [] for kind in _RATES}
     evidence["velocity"] += [derivatives.least_slopes(times, position, each, error, jitter) for each in reaches]
 
-    estimated, source = [], "positions"
+    estimated, source = list[str](), "positions"
     for kind, below in zip(_RATES, ("position", "velocity"), strict=True):
         if kind == "acceleration" and not estimated:
             source, rates[kind] = "velocities", _estimate(times, rates["velocity"], reach)[0]

@@ -56,9 +56,9 @@ def check(
 
     if out is not None:
         files.check_folder(out)
-        for given in (trajectory, scene):
-            if given is not None and given.resolve() == (out / "check.json").resolve():
-                raise InputError(f"--out would replace {given}. Choose another folder.")
+        for file in (trajectory, scene):
+            if file is not None and file.resolve() == (out / "check.json").resolve():
+                raise InputError(f"--out would replace {file}. Choose another folder.")
     loading: dict[str, Any] = {"floating": floating, "lock": lock, "mimic": mimic, "open_loops": open_loops}
     loading |= {"srdf": srdf, "limits": limits, "packages": packages, "xacro_arguments": xacro_arguments}
     stated: dict[str, Any] = {"pushed_at": pushed_at, "least_suf": least_suf}
