@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from robust_to.simulation.execution import Execution
     from robust_to.viz.scene import Motion, Scene
     from robust_to.viz.shapes import Shape
+    from robust_to.viz.view import View
 
 Evaluate = Callable[[Any], "Mapping[str, Metric] | Execution"]
 _UNITS = {
@@ -151,23 +152,49 @@ class Comparison:
 
         self._scene = Scene.of(self, shapes, motions or {}, caption, view_from)
 
-    def save(self, folder: files.PathLike) -> Path:
-        """Write `report.html`, `results.json` and the trajectories into `folder`. Returns the report's path."""
+    def figures(self) -> dict[str, Figure]:
+        """The report's Matplotlib figures, by the names that `save` gives their files."""
+        from robust_to.viz.figures import of
+
+        return {name: figure for name, (figure, _) in of(self).items()}
+
+    def save(self, folder: files.PathLike, *, figures: str | Sequence[str] = ()) -> Path:
+        """Write `report.html`, `results.json` and the trajectories into `folder`. Returns the report's path.
+
+        Args:
+            figures: Formats in which to write each figure too: "png", "svg", "pdf", or a list of them.
+        """
         from robust_to import results
+        from robust_to.viz import plots
         from robust_to.viz.report import render
 
-        report = Path(folder) / "report.html"
+        report, kinds = Path(folder) / "report.html", plots.formats(figures)
         files.check_folder(report.parent)
-        files.write({report: render(self).encode(), **results.contents(self, report.parent)})
+        drawn = self.figures() if kinds else {}
+        images = {report.with_name(f"{name}.{k}"): plots.encode(drawn[name], k) for name in drawn for k in kinds}
+        files.write({report: render(self).encode(), **images, **results.contents(self, report.parent)})
         return report
 
-    def show(self) -> None:
-        """Print the table, and open the report in a browser. Under `robust-to run`, leave both to the command."""
-        from robust_to.viz.browser import show
+    def show(self, *, overlay: bool = False, block: bool | None = None, port: int = 0, browser: bool = True) -> View:
+        """Print the table, and show the report in a browser or a notebook. Under `robust-to run`, leave both to that.
 
-        if not SESSION.get().command_line:
-            print(self)
-            show(self)
+        Args:
+            overlay: Start with the formulations on top of each other, and not side by side.
+            block: True waits here for Ctrl-C, and False never waits. By default it returns at once, and a script at a
+                terminal waits when it ends.
+            port: On 127.0.0.1. By default, any free one.
+            browser: Whether to open one.
+        """
+        from robust_to.viz import pages
+        from robust_to.viz.browser import show
+        from robust_to.viz.report import render
+        from robust_to.viz.view import View
+
+        if SESSION.get().command_line:
+            return View()
+        print(f"{self}\n")
+        page = render(self)
+        return show(pages.overlaid(page) if overlay else page, port=port, browser=browser, block=block, keep=True)
 
     def __str__(self) -> str:
         from robust_to.summary import text

@@ -8,12 +8,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from robust_to import trajectory_files
+from robust_to import files, trajectory_files
 from robust_to.comparison import Comparison
+from robust_to.errors import InputError
 from robust_to.metrics import Metric, Outcomes
 
 FORMAT = 1
 RATE = 1000.0  # Hz
+_MAX_BYTES = 64 << 20
 
 
 def contents(comparison: Comparison, folder: Path) -> dict[Path, bytes]:
@@ -34,6 +36,24 @@ def contents(comparison: Comparison, folder: Path) -> dict[Path, bytes]:
     document = {"format": FORMAT, "problem": comparison._name, "settings": comparison._settings, "rows": rows}
     text = json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False, default=str)
     return found | {folder / "results.json": f"{text}\n".encode()}
+
+
+def trajectory_paths(folder: Path) -> dict[str, Path]:
+    """By row, the file of each that has a solution."""
+    path = folder / "results.json"
+    text = files.decode(files.read_bytes(path, _MAX_BYTES), path)
+    try:
+        found = {str(row["name"]): row["trajectory"] for row in json.loads(text)["rows"] if row["trajectory"]}
+        outside = [file for file in found.values() if Path(file).name != file]
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(
+            f"{path} is not what robust-to run writes: it needs rows with a name and a trajectory."
+        ) from None
+    if outside:
+        raise InputError(f"{path} names {outside[0]!r}, which is not a file beside it.")
+    if not found:
+        raise InputError(f"No row of {path} has a solution, so there is no trajectory to show.")
+    return {name: folder / file for name, file in found.items()}
 
 
 def _entry(name: str, error: str, seconds: float, file: str | None, metrics: Mapping[str, Metric]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,13 @@ from robust_to.checks import Array
 from robust_to.errors import InputError
 from robust_to.interpolation import Knots
 from robust_to.trajectory_files import MAX_SAMPLES
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from robust_to.models.robot import Robot
+    from robust_to.viz.shapes import Shape
+    from robust_to.viz.view import View
 
 _ROUNDING = 1e-9  # s: a time this close beyond an end counts as that end
 
@@ -135,6 +142,46 @@ class Trajectory:
         """Write a `.csv` or `.npz` file: the knots without loss, or samples at `rate` Hz."""
         target = Path(path)
         files.write({target: trajectory_files.encode(self if rate is None else self.resample(rate), target)})
+
+    def plot(self, path: files.PathLike | None = None, *, joints: Sequence[str] | None = None) -> Figure:
+        """A Matplotlib figure of position, velocity, acceleration and any effort against time.
+
+        Args:
+            path: A `.png`, `.svg` or `.pdf` file to write it to.
+            joints: By default the ten that move most.
+        """
+        from robust_to.viz import plots
+
+        figure = plots.trajectories({"": self}, joints)
+        if path is not None:
+            plots.save(figure, Path(path))
+        return figure
+
+    def show(
+        self,
+        robot: Robot | files.PathLike | None = None,
+        *,
+        shapes: Sequence[Shape] = (),
+        view_from: ArrayLike | None = None,
+        block: bool | None = None,
+        port: int = 0,
+        browser: bool = True,
+    ) -> View:
+        """Show the motion above its plot, in a browser or a notebook. Under `robust-to run`, do nothing.
+
+        Args:
+            robot: A robot, or its name or file. Timed paths and whole-body plans know theirs.
+            shapes, view_from: As for a comparison's `animate`.
+            block, port, browser: As for a comparison's `show`.
+        """
+        from robust_to.session import SESSION
+        from robust_to.viz import motions
+        from robust_to.viz.browser import show
+        from robust_to.viz.view import View
+
+        if SESSION.get().command_line:
+            return View()
+        return show(motions.of_trajectory(self, robot, shapes, view_from), port=port, browser=browser, block=block)
 
     @classmethod
     def load(cls, path: files.PathLike) -> Trajectory:

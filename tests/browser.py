@@ -20,23 +20,24 @@ FLAGS = [
 
 @contextmanager
 def opened(path):
-    """The page. On leaving, it must have had no script error and no request beyond itself."""
+    """The page of a file or a view. On leaving, it must have had no script error and no request beyond itself."""
     chromium = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     if chromium is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed")
-    errors, requests = [], []
+    errors, requests, served = [], [], isinstance(path, str)
+    address = path if served else path.as_uri()
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=FLAGS)
-        page = browser.new_page(viewport={"width": 1100, "height": 1000}, offline=True)
+        page = browser.new_page(viewport={"width": 1100, "height": 1000}, offline=not served)
         page.set_default_timeout(120_000)
         page.on("pageerror", errors.append)
         page.on("console", lambda message: errors.append(message.text) if message.type == "error" else None)
         page.on("request", lambda request: requests.append(request.url))
-        page.goto(path.as_uri())
+        page.goto(address)
         yield page
         browser.close()
     assert errors == []
-    assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
+    assert [url for url in requests if not url.startswith("data:")] == [address]
 
 
 def seek(page, time):

@@ -1,9 +1,12 @@
 import json
+import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from commands import robust_to
+from viewing import fetch, started
 
 PROBLEM = """
 import robust_to as rt
@@ -61,6 +64,16 @@ def test_a_plain_script_and_show(tmp_path):
     assert (tmp_path / "opened").read_text().splitlines() == [(tmp_path / "out" / "report.html").as_uri()]
 
 
+def test_show_at_a_terminal_serves_until_ctrl_c(tmp_path):
+    (tmp_path / "puck.py").write_text(STUDY)
+    command = (Path(sys.executable).with_name("robust-to"), "run", "puck.py", "--show", "--figures", "pdf")
+    with started(*command, terminal=True, cwd=tmp_path) as (process, lines):
+        assert "A puck bounces" in fetch(next(line for line in lines if line.startswith("View: ")).split()[1])
+        process.send_signal(signal.SIGINT)
+        assert process.wait(60) == 0
+    assert sorted(path.name for path in tmp_path.glob("results/puck/*.pdf")) == ["plans.pdf", "trials.pdf"]
+
+
 def test_no_solution_is_status_3_with_a_report(tmp_path):
     done = run(tmp_path, STUDY, "--set", "force=0.01", "--out", "out")
     assert (done.returncode, "Traceback" in done.stderr) == (3, False)
@@ -84,6 +97,7 @@ def test_no_solution_is_status_3_with_a_report(tmp_path):
         (["cartpole-wall", "--set", "trials=many"], "must be a whole number"),
         (["cartpole-wall", "--set", "trials=1000000000"], "from 1 to 1,000,000"),
         (["cartpole-wall", "--set", "control_weight=nan"], "finite number"),
+        (["cartpole-wall", "--figures", "jpg"], "Unknown figure format 'jpg'"),
         (["cartpole-wall", "--out", __file__], "not a folder"),
     ],
 )

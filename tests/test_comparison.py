@@ -7,7 +7,9 @@ from urllib.request import url2pathname
 
 import pytest
 from browser import assert_drawn_and_moving, opened
+from matplotlib.figure import Figure
 from systems import bounce, puck
+from viewing import fetch
 
 import robust_to as rt
 from robust_to.models import catalogue
@@ -69,6 +71,23 @@ def test_saved_files(comparison, tmp_path):
         assert saved.sample(0.3).position == pytest.approx(case.trajectory.sample(0.3).position)
 
 
+def test_figures_are_saved_in_each_format(tmp_path):
+    result = rt.compare(bounce(), [rt.Nominal()])
+    result.add_figure(Figure(), "Empty.")
+    result.save(tmp_path, figures=["png", "SVG,.pdf"])
+    assert list(result.figures()) == ["figure-1", "plans"]
+    for kind, start in {"png": b"\x89PNG", "svg": b"<?xml", "pdf": b"%PDF"}.items():
+        assert all((tmp_path / f"{name}.{kind}").read_bytes().startswith(start) for name in ("figure-1", "plans"))
+
+
+def test_show_serves_the_report(comparison, monkeypatch, tmp_path):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    with comparison.show(overlay=True, browser=False) as view:
+        page = fetch(view.url)
+    assert '<section id="animation" class="overlaid">' in page
+    assert [path.read_text() == page for path in tmp_path.glob("*/report.html")] == [True]
+
+
 def test_the_report_keeps_text_as_text(comparison, tmp_path):
     with opened(comparison.save(tmp_path)) as page:
         assert page.locator("h1").inner_text() == HOSTILE
@@ -92,7 +111,7 @@ def test_show_opens_the_report(monkeypatch, capsys, tmp_path):
     addresses = []
     monkeypatch.setattr(webbrowser, "open", addresses.append)
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    rt.compare(bounce(), [Hopeless()]).show()
+    rt.compare(bounce(), [Hopeless()]).show().close()
     assert "no way" in Path(url2pathname(urlparse(addresses[0]).path)).read_text()
     assert "No browser could be opened" in capsys.readouterr().out
 

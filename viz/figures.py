@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -16,45 +17,41 @@ from robust_to.comparison import Comparison, Row
 from robust_to.hybrid.solution import HybridSolution
 from robust_to.metrics import Outcomes
 from robust_to.trajectory import Trajectory
+from robust_to.viz.plots import STYLE, grid
 from robust_to.wholebody.plan import WholeBodyPlan
-
-STYLE: dict[Any, Any] = {
-    "text.parse_math": False,  # Users' names are text, even with a $ in them.
-    "font.size": 9,
-    "axes.titlesize": 10,
-    "axes.titleweight": "bold",
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "legend.frameon": False,
-}
 
 _INK, _SUCCESS = "#1b2430", "#b9d8c2"
 _CAUSES = ("#d1495b", "#30638e", "#e08e0b", "#7b4b94", "#5c5c5c", "#00798c")
 _MAX_COLUMNS, _MAX_JOINTS, _MAX_POINTS = 6, 3, 2000
 
 
-def automatic(comparison: Comparison) -> Iterator[tuple[Figure, str]]:
-    """Figures with their captions."""
+def of(comparison: Comparison) -> dict[str, tuple[Figure, str]]:
+    """By name, those that were added and then the automatic ones, each with its caption."""
+    found = {f"figure-{index + 1}": each for index, each in enumerate(comparison._figures)}
+    counts: Counter[str] = Counter()
+    with matplotlib.rc_context(STYLE):
+        for kind, each in _automatic(comparison):
+            counts[kind] += 1
+            found[kind if counts[kind] == 1 else f"{kind}-{counts[kind]}"] = each
+    return found
+
+
+def _automatic(comparison: Comparison) -> Iterator[tuple[str, tuple[Figure, str]]]:
     rows = [row for row in comparison.rows if row.converged]
     for start in range(0, len(rows), _MAX_COLUMNS):
         some = rows[start : start + _MAX_COLUMNS]
-        yield _motions(some)
+        yield "plans", _motions(some)
         if all(isinstance(row.solution, WholeBodyPlan) and "suf_mean" in row.metrics for row in some):
-            yield _sufs(some)
+            yield "suf", _sufs(some)
         if all(next(iter(row.cases.values())).execution for row in some):
-            yield _executions(some)
+            yield "executions", _executions(some)
         sampled = [
             name
             for name in summary.metric_names(comparison)
             if all(isinstance(value := row.metrics.get(name), Outcomes) and value.samples for row in some)
         ]
         if sampled:
-            yield _success_map(comparison, some, sampled)
-
-
-def _grid(rows: int, columns: int, height: float) -> tuple[Figure, np.ndarray]:
-    figure = Figure(figsize=(11, height * rows + 0.8), layout="constrained")
-    return figure, figure.subplots(rows, columns, sharex=True, sharey="row", squeeze=False)
+            yield "trials", _success_map(comparison, some, sampled)
 
 
 def _motions(rows: Sequence[Row]) -> tuple[Figure, str]:
@@ -66,7 +63,7 @@ def _motions(rows: Sequence[Row]) -> tuple[Figure, str]:
     # Timings of one path have the same positions: what tells them apart is how they use their limits.
     quantities = ("velocity", "acceleration") if hasattr(references[0], "path") else ("position", "velocity")
     series = [(quantity, joint) for quantity in quantities for joint in joints]
-    figure, axes = _grid(len(series), len(rows), 1.45)
+    figure, axes = grid(len(series), len(rows), 1.45)
     last_contact = 0.0
     for column, row, reference in zip(axes.T, rows, references, strict=True):
         solution, count = row.solution, len(row.solution.offsets) if isinstance(row.solution, HybridSolution) else 0
@@ -100,7 +97,7 @@ def _motions(rows: Sequence[Row]) -> tuple[Figure, str]:
 
 
 def _sufs(rows: Sequence[Row]) -> tuple[Figure, str]:
-    figure, ((axes,),) = _grid(1, 1, 2.2)
+    figure, ((axes,),) = grid(1, 1, 2.2)
     for color, row in zip(_CAUSES, rows, strict=False):
         plan = row.solution
         axes.plot(plan.suf.times, plan.suf.force, "o-", color=color, markersize=3, label=row.name)
@@ -120,7 +117,7 @@ def _executions(rows: Sequence[Row]) -> tuple[Figure, str]:
     errors = [np.abs(run.trajectory.position - own).max(axis=0) for (_, run), own in zip(runs, planned, strict=True)]
     names = runs[0][0].joint_names
     worst = int((np.max(errors, axis=0) * [".q" not in name for name in names]).argmax())
-    figure, axes = _grid(2, len(rows), 1.7)
+    figure, axes = grid(2, len(rows), 1.7)
     for (above, below), row, (_, run), own in zip(axes.T, rows, runs, planned, strict=True):
         motion, motors = run.trajectory, run._loads.motors
         above.plot(motion.times, motion.position[:, worst], color="#ee7822", linewidth=2.2, label="executed")
@@ -158,7 +155,7 @@ def _draw(
 
 def _success_map(comparison: Comparison, rows: Sequence[Row], metrics: Sequence[str]) -> tuple[Figure, str]:
     """Each trial at its first two random values, coloured by how it ended."""
-    figure, axes = _grid(len(metrics), len(rows), 2.1)
+    figure, axes = grid(len(metrics), len(rows), 2.1)
     colors = {"": _SUCCESS}
     for line, metric in zip(axes, metrics, strict=True):
         for ax, row in zip(line, rows, strict=True):

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import base64
-import io
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from robust_to.viz import animation
+from robust_to.viz import animation, plots
 from robust_to.viz.scene import Scene
 
 _TEMPLATES = Path(__file__).with_name("templates")
@@ -28,6 +27,9 @@ def page(template: str, scene: Scene | None, **context: object) -> str:
 
 def image(figure: Figure) -> str:
     """The `src` of an `<img>`."""
-    content = io.BytesIO()
-    figure.savefig(content, format="svg", dpi=200, metadata={"Date": None})
-    return f"data:image/svg+xml;base64,{base64.b64encode(content.getvalue()).decode()}"
+    return f"data:image/svg+xml;base64,{base64.b64encode(plots.encode(figure, 'svg')).decode()}"
+
+
+def overlaid(html: str) -> str:
+    """The page, starting with its panels on top of each other."""
+    return html.replace('<section id="animation">', '<section id="animation" class="overlaid">', 1)

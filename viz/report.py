@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import matplotlib
-
 from robust_to import summary
 from robust_to.comparison import Comparison
 from robust_to.viz import figures, pages
@@ -11,9 +9,6 @@ from robust_to.viz.scene import Scene
 
 
 def render(comparison: Comparison) -> str:
-    plots = [(pages.image(figure), caption) for figure, caption in comparison._figures]
-    with matplotlib.rc_context(figures.STYLE):
-        plots += [(pages.image(figure), caption) for figure, caption in figures.automatic(comparison)]
     return pages.page(
         "report.html",
         comparison._scene or Scene.of(comparison),
@@ -21,5 +16,5 @@ def render(comparison: Comparison) -> str:
         summary=summary,
         paragraphs=comparison.description.split("\n\n"),
         settings=comparison._settings,
-        plots=plots,
+        plots=[(pages.image(figure), caption) for figure, caption in figures.of(comparison).values()],
     )

@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 
 MAX_PANELS = 12  # Browsers allow a page about 16 WebGL contexts.
 _RATE, _MAX_FRAMES = 200, 1500
+_LONG_RATE, _LONG_MAX_FRAMES = 30, 18_000  # where those frames would be too far apart
 Motion = Trajectory | Run | Execution
 VIEW_FROM = (0.3, -1.0, 0.3)
 
@@ -64,6 +65,7 @@ class Scene:
     panels: list[Panel]
     caption: str
     view_from: Array
+    floor: bool = False  # a grid under it, for a robot with no scenery
 
     @classmethod
     def from_panels(cls, panels: Sequence[Panel], caption: str = "", view_from: ArrayLike = VIEW_FROM) -> Scene:
@@ -143,6 +145,7 @@ class _Mover:
 
     def __init__(self, trajectory: Trajectory, robot: Robot | None) -> None:
         count = int(np.clip(trajectory.duration * _RATE, 2, _MAX_FRAMES))
+        count = max(count, int(min(trajectory.duration * _LONG_RATE, _LONG_MAX_FRAMES)))
         self.times = np.linspace(trajectory.times[0], trajectory.times[-1], count)
         self._sample, self._robot = trajectory.sample(self.times), robot
         position, v = (ca.SX.sym(name, len(trajectory.joint_names)) for name in "qv")

@@ -31,23 +31,35 @@ def run(
         Path | None, typer.Option(metavar="DIR", help="Where to write.", show_default="results/NAME")
     ] = None,
     jobs: Annotated[int, typer.Option(metavar="N", min=1, help="The number of processes.")] = 1,
-    show: Annotated[bool, typer.Option("--show", help="Open the report in a browser.")] = False,
+    show: Annotated[
+        bool, typer.Option("--show", help="Open the report in a browser. At a terminal, serve it until Ctrl-C.")
+    ] = False,
+    figures: Annotated[
+        list[str] | None, typer.Option(metavar="png|svg|pdf", help="Write each figure too. Repeat it for more formats.")
+    ] = None,
 ) -> None:
     """Run a study. Print its table, and write report.html, results.json and a trajectory per row."""
     found = Study.find(study)
     folder = (out or Path("results", found.name)).absolute()
     files.check_folder(folder)
+    if figures:
+        from robust_to.viz.plots import formats
+
+        figures = formats(figures)
     try:
         comparison = found.run(settings or [], jobs)
     except InputError as error:
         lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == study]
         raise InputError(f"{study}, line {lines[-1]}: {error}" if lines else str(error)) from None
     print(f"{comparison.title}\n\n{comparison}\n")
-    report = comparison.save(folder)
+    report = comparison.save(folder, figures=figures or ())
     print(f"Report: {report}")
     if show:
-        from robust_to.viz.browser import open_page
+        from robust_to.viz import browser
 
-        open_page(report)
+        if browser.at_terminal():
+            browser.serve(report.read_text("utf-8"))
+        else:
+            browser.open_file(report)
     if not all(row.converged for row in comparison.rows):
         raise typer.Exit(UNSOLVED)
