@@ -128,19 +128,22 @@ def warn_separate(robot: Robot, solver: str) -> None:
         )
 
 
-def warn_understated(loose: Sequence[Tie], names: Sequence[str], efforts: Array, limits: Array) -> None:
-    """If a leader's motor would feel its followers. Efforts and limits are by entry of `v`, which `names` names."""
-    moving = [tie for tie in loose if tie.coupling.follower in names and tie.coupling.leader in names]
+def warn_understated(loose: Sequence[Tie], names: Sequence[str], efforts: Array, limits: Array) -> bool:
+    """If a leader's motor would work harder for its followers. Efforts, limits and names are by entry of `v`."""
+    moving, felt = [tie for tie in loose if tie.coupling.follower in names and tie.coupling.leader in names], []
     for leader in dict.fromkeys(tie.coupling.leader for tie in moving):
         own, entry = [tie for tie in moving if tie.coupling.leader == leader], names.index(leader)
         added = sum(tie.coupling.ratio * efforts[:, names.index(tie.coupling.follower)] for tie in own)
         scale = limits[entry] if 0 < limits[entry] < np.inf else np.abs(efforts[:, entry]).max(initial=0)
-        if np.abs(added).max(initial=0) > _FELT * scale + 1e-9:
-            warnings.warn(
-                f"The effort of {leader} leaves out the load of its mimic joints, so its motor may saturate: "
-                f"{_named(own)}. {_REMEDY}",
-                stacklevel=3,
-            )
+        if (np.abs(efforts[:, entry] + added) - np.abs(efforts[:, entry])).max(initial=0) > _FELT * scale + 1e-9:
+            felt += own
+    if felt:
+        warnings.warn(
+            f"The effort of {some(tie.coupling.leader for tie in felt)} leaves out the load of its mimic joints, so "
+            f"its motor may saturate: {_named(felt)}. {_REMEDY}",
+            stacklevel=3,
+        )
+    return bool(felt)
 
 
 def _named(loose: Sequence[Tie]) -> str:

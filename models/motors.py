@@ -67,7 +67,8 @@ class Motors:
 
     def by_coordinate(self, efforts: Array) -> Array:
         """Rows of efforts with one column per coordinate, and zeros for a free joint."""
-        couplings.warn_understated(self._ties, self.names, efforts, self.limits)
+        if self._ties and couplings.warn_understated(self._ties, self.names, efforts, self.limits):
+            self._ties = []  # Once is enough.
         result = np.zeros((len(efforts), self._width))
         result[:, self.columns] = efforts[:, self.driven]
         return result

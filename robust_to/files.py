@@ -68,7 +68,8 @@ def check_decoded(text: str, path: Path, first_line: int = 1) -> None:
 
 def read_commented(path: Path, limit: int) -> str:
     """The text of a file such as YAML, without its lines of comment, which may be in any encoding."""
-    text = re.sub(r"(?m)^[ \t]*#.*", "", decode(read_bytes(path, limit), path, lenient=True))
+    text = decode(read_bytes(path, limit), path, lenient=True).replace("\r\n", "\n").replace("\r", "\n")
+    text = re.sub(r"(?m)^[ \t]*#.*", "", text.replace("\u00a0", " "))
     text = re.sub(r"(?m)[ \t]#(?=.*[\udc80-\udcff]).*", "", text) if re.search("[\udc80-\udcff]", text) else text
     check_decoded(text, path)
     return text

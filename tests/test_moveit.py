@@ -145,6 +145,11 @@ def test_limits_as_a_program_writes_them(tmp_path_factory, values, flow, encodin
     assert [robot.model.velocityLimit.tolist(), robot.acceleration_limits.tolist()] == [[value] * 2 for value in values]
 
 
+def test_limits_from_an_old_editor_or_a_web_page(tmp_path):
+    robot = arm(tmp_path, "limits", LIMITS.replace("\n", "\r").replace(": ", ":\u00a0"))
+    assert robot.model == arm(tmp_path, "limits", LIMITS).model
+
+
 def test_merged_aliases_are_not_expanded(tmp_path):
     text = "a0: &a0 {max_velocity: 2, max_effort: 9}\n"
     text += "".join(f"a{n + 1}: &a{n + 1} {{<<: [{', '.join([f'*a{n}'] * 9)}]}}\n" for n in range(30))
