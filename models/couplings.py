@@ -79,7 +79,7 @@ def _fold(model: pin.Model, coupling: Coupling) -> bool:
 def _leaders_first(model: pin.Model, couplings: Sequence[Coupling]) -> list[int]:
     """Pinocchio needs the joints depth first, and each follower after its leader."""
     leaders = {model.getJointId(each.follower): model.getJointId(each.leader) for each in couplings}
-    order, waiting = [], [list(model.children[0])]
+    order, waiting = list[int](), [list(model.children[0])]
 
     def ready(index: int) -> bool:
         branch = set(model.subtrees[index])

@@ -13,6 +13,7 @@ import subprocess
 import sys
 from collections.abc import Callable, Mapping
 from contextlib import redirect_stdout, suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 from xml.dom import minidom
@@ -37,7 +38,7 @@ def expand(path: Path, arguments: Mapping[str, object], packages: Packages) -> t
         "limits": [MAX_STEPS, MAX_SECONDS],
     }
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
-    command, answer = [sys.executable, "-P", "-m", __name__], {}
+    command, answer = [sys.executable, "-P", "-m", __name__], dict[str, Any]()
     with suppress(subprocess.TimeoutExpired):
         done = subprocess.run(
             command, input=json.dumps(request).encode(), env=environment, capture_output=True, timeout=10 * MAX_SECONDS
@@ -87,9 +88,9 @@ def _adapt(xacro: Any, packages: Packages, steps: int) -> None:
         return folder.as_posix()
 
     def parse(_: None, filename: str) -> minidom.Document:
-        _, scheme, rest = filename.partition("package://")
+        scheme, rest = filename.partition("package://")[1:]
         if scheme:
-            name, _, tail = rest.partition("/")
+            name, tail = rest.partition("/")[::2]
             xacro.filestack[-1] = filename = str(packages.locate(scheme + rest) or Path(find(name), tail))
         text = xml_files.read_text(Path(filename))
         xml_files.parse(text, Path(filename))
@@ -107,9 +108,8 @@ def _adapt(xacro: Any, packages: Packages, steps: int) -> None:
 
 
 def _answer(request: dict[str, Any]) -> dict[str, Any]:
-    import xacro
-    import xacro.substitution_args
-
+    xacro = import_module("xacro")
+    import_module("xacro.substitution_args")
     steps, seconds = request["limits"]
     with suppress(ImportError, ValueError, OSError):  # Windows has no such limits.
         import resource

@@ -134,7 +134,7 @@ class _Document:
         for key in entries.keys() - {*_KEYS, "has_soft_limits"}:
             for near in get_close_matches(key.lower(), _KEYS, 1, 0.85):
                 raise self._error(entries[key], f"{joint} has the unknown key {key!r}. Did you mean {near!r}")
-        result = {}
+        result: dict[str, float] = {}
         for kind in _KINDS:
             flag, keys = f"has_{kind}_limits", [f"max_{kind}", *(["min_position"] if kind == "position" else [])]
             if flag in entries:

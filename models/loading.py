@@ -127,7 +127,7 @@ class _Reader:
                 f"{self._path} is not a URDF, xacro or MJCF file: its top element is <{root.tag}>, not <robot> or "
                 f"<mujoco>.{' SDFormat is not supported: convert it first.' if root.tag in ('sdf', 'gazebo') else ''}"
             )
-        return model, replace(description, format="xacro") if self._expanded else description
+        return model, replace(description, format="xacro") if self._expanded and root.tag == "robot" else description
 
     def unused(self) -> list[str]:
         """An argument may be meant for a branch that was not taken, so this is no error."""
@@ -153,7 +153,7 @@ def _checked(model: pin.Model, description: Description, open_loops: bool) -> De
     found = f"{description.path} has a closed loop, which no solver keeps: {some((name for name, _ in loops), 3)}."
     remedy = f"Lock its joints ({joints}), or accept the open tree with open_loops=True (--open-loops)."
     if open_loops:
-        return replace(description, notes=(*description.notes, f"{found} It is left open at {joints}."))
-    if description.format == "URDF":  # Its loops are extensions, which other readers skip too.
+        return replace(description, notes=(*description.notes, f"{found} {remedy}"))
+    if description.format != "MJCF":  # A URDF's loops are extensions, which other readers skip too.
         return replace(description, warnings=(*description.warnings, f"{found} {remedy}"))
     raise InputError(f"{found} {remedy}")

@@ -47,7 +47,7 @@ def drives(source: mujoco.MjModel, joints: Sequence[str], bodies: Sequence[str])
     ranges[limited] = np.clip(ranges[limited], *source.jnt_actfrcrange[limited].T[:, :, None])
 
     notes = []
-    if uneven := some(joints[joint] for joint in np.flatnonzero(-ranges[:, 0] != ranges[:, 1])):
+    if uneven := some(joints[joint] for joint in np.flatnonzero(-ranges[:, 0] != ranges[:, 1]).tolist()):
         notes.append(f"These motors are stronger one way than the other, and get the lesser limit both ways: {uneven}.")
     if shared := some(joints[joint] for joint in sorted(unknown) if ranges[joint, 1] == np.inf):
         notes.append(f"These joints are driven through a tendon or a site, whose limits are not kept: {shared}.")

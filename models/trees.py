@@ -33,7 +33,7 @@ def rebuilt(model: pin.Model, order: Sequence[int], plain: Collection[str]) -> p
     """A copy with its joints in another order. The continuous ones among `plain` have their angle in `q`."""
     result, new = pin.Model(), {0: 0}
     result.name, result.gravity, result.inertias[0] = model.name, model.gravity, model.inertias[0]
-    least, most, entries = [], [], []
+    least, most, entries = list[float](), list[float](), list[int]()
     for index in order:
         joint, name = model.joints[index], model.names[index]
         own = slice(joint.idx_q, joint.idx_q + joint.nq)

@@ -176,6 +176,13 @@ def test_the_info_command(tmp_path):
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
 
 
+def test_retime_limits_the_joints_of_a_floating_robot(tmp_path):
+    file = write(tmp_path, {"path.csv": "0,0,0,0,0,0,1,0,0\n9,0,0,0,0,0,1,1,0\n"})
+    options = "--floating", "--velocity", "99", "--acceleration", "4,1", "--out", tmp_path / "out.csv"
+    printed = run("retime", file, "--robot", write(tmp_path, {"arm.urdf": ARM}), *options)
+    assert float(printed.split()[3]) == pytest.approx(1, rel=0.005)
+
+
 def test_retime_with_a_column_for_a_locked_joint(tmp_path):
     robot, out = write(tmp_path, {"arm.urdf": ARM}), tmp_path / "out.csv"
 

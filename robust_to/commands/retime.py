@@ -70,11 +70,12 @@ def retime(
         model = model.with_payload(frame, checks.number(mass, "The mass of --payload"))
     waypoints = rt.load_waypoints(file, robot=model, degrees=degrees)
     units = waypoints._units if degrees else 1 + 0 * waypoints._units
+    own = units[7:] if model is not None and model.floating else units  # Limits leave a floating base free.
     trajectory = rt.retime(
         rt.spline(waypoints, robot=model, unwrap=unwrap, smoothing=smoothing * units),
-        velocity=waypoints.velocity if velocity is None else _limit(velocity, "--velocity", units),
-        acceleration=waypoints.acceleration if acceleration is None else _limit(acceleration, "--acceleration", units),
-        torque=None if torque is None else _limit(torque, "--torque", 1 + 0 * units),
+        velocity=waypoints.velocity if velocity is None else _limit(velocity, "--velocity", own),
+        acceleration=waypoints.acceleration if acceleration is None else _limit(acceleration, "--acceleration", own),
+        torque=None if torque is None else _limit(torque, "--torque", 1 + 0 * own),
         duration=duration,
         grid=grid,
     )
