@@ -1,11 +1,14 @@
-"""A cheap script to sweep, and ways to watch its processes."""
+"""A cheap script to sweep, ways to watch its processes, and a Dask cluster on 127.0.0.1."""
 
 import csv
+import json
+import os
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 
@@ -91,3 +94,33 @@ def running(*arguments, **options):
             yield process
         finally:
             process.kill()
+
+
+@contextmanager
+def started_cluster(folder, workers, threads=1):
+    """No nanny replaces a worker that dies."""
+    from distributed import Client
+
+    hidden = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+    with ExitStack() as stack:
+
+        def start(*arguments):
+            command = [sys.executable, "-m", "dask", *arguments, *hidden, "--scheduler-file", folder / "scheduler.json"]
+            environment = os.environ | {"TMPDIR": str(folder)}
+            process = stack.enter_context(subprocess.Popen(command, cwd=folder, env=environment))
+            stack.callback(process.kill)
+            return process
+
+        def address():
+            try:
+                return json.loads((folder / "scheduler.json").read_text())["address"]
+            except (OSError, ValueError):
+                return None
+
+        scheduler = start("scheduler", "--port", "0")
+        found = until(address)
+        for _ in range(workers):
+            start("worker", "--no-nanny", "--nthreads", str(threads))
+        with Client(found, set_as_default=False) as client:
+            client.wait_for_workers(workers, timeout=120)
+        yield SimpleNamespace(address=found, scheduler=scheduler)

@@ -1,48 +1,16 @@
 """Sweeps on a real Dask cluster, whose processes listen on 127.0.0.1."""
 
-import json
 import os
 import shutil
 import signal
 import socket
-import subprocess
-import sys
-from contextlib import ExitStack, contextmanager
-from types import SimpleNamespace
 
 import psutil
 import pytest
 from commands import robust_to
-from swept import ended, running, started, table, until, untimed, waiting, write_script
+from swept import ended, running, started, started_cluster, table, until, untimed, waiting, write_script
 
 import robust_to as rt
-
-HIDDEN = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
-
-
-@contextmanager
-def started_cluster(folder, workers):
-    """No nanny replaces a worker that dies."""
-    with ExitStack() as stack:
-
-        def start(*arguments):
-            command = [sys.executable, "-m", "dask", *arguments, *HIDDEN, "--scheduler-file", folder / "scheduler.json"]
-            environment = os.environ | {"TMPDIR": str(folder)}
-            process = stack.enter_context(subprocess.Popen(command, cwd=folder, env=environment))
-            stack.callback(process.kill)
-            return process
-
-        def address():
-            try:
-                return json.loads((folder / "scheduler.json").read_text())["address"]
-            except (OSError, ValueError):
-                return None
-
-        scheduler = start("scheduler", "--port", "0")
-        found = until(address)
-        for _ in range(workers):
-            start("worker", "--no-nanny", "--nthreads", "1")
-        yield SimpleNamespace(address=found, scheduler=scheduler)
 
 
 @pytest.fixture(scope="module")
@@ -51,7 +19,7 @@ def cluster(tmp_path_factory):
         yield found
 
 
-pytestmark = [pytest.mark.long, pytest.mark.filterwarnings("ignore:The cluster has no workers yet")]
+pytestmark = pytest.mark.long
 
 
 def test_the_same_table_as_on_this_machine(cluster, tmp_path):
@@ -123,6 +91,35 @@ def test_a_dask_worker_and_then_the_scheduler_is_killed(tmp_path):
         assert (process.returncode, "scheduler was lost" in said, "Traceback" in said) == (3, True, False), said
         assert len(list(tmp_path.glob("cells/*.json"))) == 4
         until(lambda: ended(cell))
+
+
+def test_cells_that_dask_gives_up(tmp_path, monkeypatch):
+    """Several are tried again, one at a time. One alone is a row that says why."""
+    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")
+    script = write_script(tmp_path)
+    with started_cluster(tmp_path, 2, threads=2) as own:
+        arguments = script, "--set", "fate=wait", "--out", tmp_path, "--scheduler", own.address
+        with running(*arguments, "--set", "x=1,2,3,4") as process:
+            hosts = {psutil.Process(cell[1]).parent() for cell in waiting(tmp_path, 4)}
+            hosts.pop().kill()
+            (tmp_path / "go").touch()
+            process.communicate(timeout=120)
+        assert [row["y"] for row in table(tmp_path)] == ["10.0", "20.0", "30.0", "40.0"]
+        assert len(started(tmp_path)) == 6
+
+        (tmp_path / "go").unlink()
+        with running(*arguments, "--set", "x=4,5") as process:
+            waiting(tmp_path, 7)
+            hosts.pop().kill()
+            process.communicate(timeout=120)
+        assert (process.returncode, [row["status"] for row in table(tmp_path)]) == (3, ["solved", "killed"])
+
+
+def test_workers_with_another_release_are_refused(cluster, monkeypatch):
+    client = os.getpid()
+    monkeypatch.setattr("robust_to.sweeps.cluster.version", lambda _: "2.0" if os.getpid() == client else "1.0")
+    with pytest.raises(rt.InputError, match=r"has robust-to 1\.0\. Install version 2\.0"):
+        rt.sweep("ball-catch", scheduler=cluster.address)
 
 
 def test_no_scheduler_at_the_address(tmp_path):

@@ -79,7 +79,7 @@ def connected(address: str) -> Iterator[Any]:
 def _check_workers(client: Any) -> None:
     own, found = version("robust-to"), client.run(version, "robust-to", on_error="return")
     if not found:
-        warnings.warn("The cluster has no workers yet. The sweep waits for them.", stacklevel=2)
+        warnings.warn("The cluster has no workers yet. The sweep waits for them.", stacklevel=5)
     for worker, theirs in found.items():
         if isinstance(theirs, ImportError) or (isinstance(theirs, str) and theirs != own):
             has = f"robust-to {theirs}" if isinstance(theirs, str) else "no robust-to"
