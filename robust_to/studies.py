@@ -7,6 +7,7 @@ import math
 import os
 import sys
 import types
+from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from inspect import Parameter, signature
@@ -76,8 +77,12 @@ class Study:
         """The settings, read without running the script. A default that takes running it is `...`."""
         if self._function is None:
             return {}
+        stored = Counter(n.id for n in ast.walk(self.tree) if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store))
         constants = {
-            ast.unparse(node.targets[0]): node.value for node in self.tree.body if isinstance(node, ast.Assign)
+            name: node.value
+            for node in self.tree.body
+            if isinstance(node, ast.Assign) and stored[name := ast.unparse(node.targets[0])] == 1
+            if isinstance(node.value, ast.Constant | ast.UnaryOp)
         }
         arguments, found = self._function.args, {}
         defaults = [None] * (len(arguments.args) - len(arguments.defaults)) + arguments.defaults + arguments.kw_defaults

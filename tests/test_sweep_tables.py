@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 
 import robust_to as rt
 from robust_to.cli import app
-from robust_to.studies import parameters_of
+from robust_to.studies import Study, parameters_of
 from robust_to.sweeps import grid
 from robust_to.sweeps.outcome import Line, Outcome
 from robust_to.sweeps.result import Sweep
@@ -26,6 +26,13 @@ SCALARS = st.integers() | st.floats(allow_nan=False, allow_infinity=False) | st.
 @given(st.lists(SCALARS | st.lists(SCALARS, max_size=3) | st.tuples(SCALARS, SCALARS), min_size=1, max_size=5))
 def test_literals_come_back(values):
     assert grid.parse_settings([f"anything={', '.join(map(repr, values))}"], PARAMETERS) == {"anything": values}
+
+
+def test_a_default_is_read_only_where_it_is_certain(tmp_path):
+    (tmp_path / "s.py").write_text("A = True\nB = 5\nB *= 2\ndef study(n, a=A, b=B, *, c=-1.5, d=abs(1)): pass\n")
+    parameters = Study.find(str(tmp_path / "s.py")).parameters
+    assert [each.default for each in parameters.values()] == [parameters["n"].empty, True, ..., -1.5, ...]
+    assert [cell.key for cell in grid.cells(parameters, {"n": 1, "a": True, "b": 5}, None)] == ["b=5, n=1"]
 
 
 def test_words_truths_and_seeds():

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
+from robust_to import checks
+
 SOLVED, UNSOLVED, ERROR, KILLED = "solved", "unsolved", "error", "killed"
 _MAX_REASON = 2000
 
@@ -39,9 +41,9 @@ class Outcome:
             Line(
                 str(row["formulation"]),
                 str(row["status"]),
-                {name: float(value) for name, value in row["metrics"].items()},
+                {name: checks.number(value, name) for name, value in row["metrics"].items()},
                 {name: int(row["counts"][name]) for name in row["metrics"] if name in row["counts"]},
-                None if row["seconds"] is None else float(row["seconds"]),
+                None if row["seconds"] is None else checks.number(row["seconds"], "seconds"),
                 str(row["error"]),
             )
             for row in document["rows"]

@@ -27,7 +27,7 @@ def title(sweep: Sweep) -> str:
 def notes(sweep: Sweep) -> list[str]:
     """What the figures and their ranges are."""
     rates = {metric for _, line in sweep._lines for metric in line.counts}
-    found = ["Numbers are means over the solved seeds, from the least to the greatest."] if sweep._pooled else []
+    found = ["Numbers are means over the solved seeds, with their range."] if sweep._pooled else []
     if rates:
         found.append(f"Rates {'pool the trials of those seeds, and ' if sweep._pooled else ''}have 95 % intervals.")
     return found
