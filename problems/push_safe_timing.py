@@ -53,7 +53,7 @@ def rows(steps: int, speed: float) -> dict[str, list[Ready]]:
 def measured(timed: rt.TimedPath) -> dict[str, float]:
     frame = quadruped.GRIPPER if timed.contacts else "tool0"
     suf = rt.smallest_unrejectable_force(timed, frame, times=np.linspace(0, timed.duration, 400))
-    return {"suf_min": suf.force.min()}
+    return {"suf_min": suf.force.min().round(6)}
 
 
 def study(steps: int = 5, speed: float = 1.0) -> rt.Comparison:
@@ -67,4 +67,5 @@ def study(steps: int = 5, speed: float = 1.0) -> rt.Comparison:
         axes.plot([row.force for row in solved], [comparison[row.name].metrics["duration"] for row in solved], "o-")
         axes.set(title=name, xlabel="F (N)", ylabel="duration (s)")
     comparison.add_figure(figure, "The least duration against the push that must be rejected throughout.")
+    comparison.animate(rows=[row.name for own in paths.values() for row in (own[0], own[-1])])
     return comparison

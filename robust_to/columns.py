@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from robust_to import checks, trajectory_files
+from robust_to import checks, documents, trajectory_files
 from robust_to.checks import Array
 from robust_to.errors import InputError
 from robust_to.paths import waypoint_formats
@@ -40,12 +40,8 @@ def read(path: Path, joints: Sequence[str] | None) -> list[Column]:
     suffix = path.suffix.lower()
     if suffix == ".npz":
         return of(trajectory_files.read_arrays(path), joints, path)
-    if suffix in (".json", ".yaml", ".yml"):
-        return of(
-            _message((waypoint_formats._json if suffix == ".json" else waypoint_formats._yaml)(path), path),
-            joints,
-            path,
-        )
+    if suffix in documents.SUFFIXES:
+        return of(_message(documents.unwrapped(documents.read(path)), path), joints, path)
     table = read_table(path, trajectory_files.MAX_SAMPLES + 1) if suffix == ".csv" else waypoint_formats.read(path)
     return _columns(table.names, table.values, joints, path)
 
@@ -72,9 +68,6 @@ def _anonymous(count: int) -> list[str]:
 
 def _message(document: Any, path: Path) -> dict[str, Any]:
     """Arrays by name, from an object of them or from a ROS JointTrajectory."""
-    for wrapper in ("goal", "trajectory", "joint_trajectory"):
-        if isinstance(document, dict) and isinstance(document.get(wrapper), dict):
-            document = document[wrapper]
     if not isinstance(document, dict):
         raise InputError(f"{path} must hold a ROS JointTrajectory, or an object with `time` and `position`.")
     points = document.get("points")

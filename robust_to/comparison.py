@@ -140,6 +140,7 @@ class Comparison:
         motions: Mapping[str, Motion] | None = None,
         caption: str = "",
         view_from: ArrayLike = (0.3, -1.0, 0.3),
+        rows: Sequence[str] | None = None,
     ) -> None:
         """Set what the report's animation shows. By default it is the robot on each row's execution, or its plan.
 
@@ -147,10 +148,11 @@ class Comparison:
             shapes: Things from `robust_to.viz` to draw beside the robot, or in its place.
             motions: By row, a trajectory or a simulated run to show in place of the plan.
             view_from: The direction from the scene to the camera.
+            rows: The names of the rows to show, if not all.
         """
         from robust_to.viz.scene import Scene
 
-        self._scene = Scene.of(self, shapes, motions or {}, caption, view_from)
+        self._scene = Scene.of(self, shapes, motions or {}, caption, view_from, rows)
 
     def figures(self) -> dict[str, Figure]:
         """The report's Matplotlib figures, by the names that `save` gives their files."""

@@ -2,16 +2,10 @@
 
 from __future__ import annotations
 
-import io
-import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
-
+from robust_to import text_tables
 from robust_to.comparison import Comparison
 from robust_to.learning import result as learned
 from robust_to.metrics import Metric, Outcomes
@@ -94,24 +88,12 @@ def notes(comparison: Comparison) -> list[str]:
 
 def text(comparison: Comparison) -> str:
     """The table, the notes and the reasons of failure, as plain text."""
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    table.add_column("formulation", overflow="fold")
-    for title in (*(heading(comparison, name) for name in metric_names(comparison)), "solve time (s)"):
-        table.add_column(Text(title), justify="right", overflow="fold")
-    for row in comparison.rows:
-        values = [
-            "\n".join(filter(None, (cell.value, cell.interval and f"({cell.interval})", cell.cited)))
-            for cell in cells(comparison, row.metrics, row.name)
-        ]
-        table.add_row(*map(Text, (row.name, *values, seconds(row.seconds))))
-    stream = io.StringIO()
-    for column in table.columns:  # A long line is easier to read than a word that is cut in two.
-        column.min_width = max(len(word) for cell in (column.header, *column.cells) for word in f"{cell} .".split())
-    width = max(
-        shutil.get_terminal_size((120, 24)).columns, sum((column.min_width or 0) + 6 for column in table.columns)
-    )
-    Console(file=stream, width=width, force_jupyter=False, color_system=None).print(table)
-    lines = [line.rstrip() for line in stream.getvalue().splitlines()] + ["", *notes(comparison)]
+    headings = ["formulation", *(heading(comparison, name) for name in metric_names(comparison)), "solve time (s)"]
+    rows = [
+        [row.name, *map(_stacked, cells(comparison, row.metrics, row.name)), seconds(row.seconds)]
+        for row in comparison.rows
+    ]
+    lines = [text_tables.plain(headings, rows), "", *notes(comparison)]
     for name, metric, outcomes in failures(comparison):
         causes = ", ".join(f"{count} {cause}" for cause, count in outcomes.failures.items())
         lines.append(f"Failed trials of {name}, {metric}: {causes}.")
@@ -124,3 +106,7 @@ def text(comparison: Comparison) -> str:
             lines += ["", f"{row.name}: {row.solution.reason}", learned.table(row.solution.history)]
     lines += [f"{row.name} has no solution. {row.error}" for row in comparison.rows if row.error]
     return "\n".join(lines).rstrip()
+
+
+def _stacked(cell: Cell) -> str:
+    return "\n".join(filter(None, (cell.value, cell.interval and f"({cell.interval})", cell.cited)))

@@ -117,6 +117,14 @@ class Trajectory:
         velocity = knots.hermite(self.velocity, self.acceleration)
         return Sample(knots.hermite(self.position, self.velocity), velocity, knots.linear(self.acceleration))
 
+    def path_parameter(self, times: ArrayLike) -> Array:
+        """The value by which contacts are made and broken: a timed path's `s`, and for any other motion the time."""
+        return np.clip(checks.array(times, "times"), *self._span)
+
+    def _planned_weights(self, times: Array) -> Array | None:
+        """The weights of the friction cones' edges, if the plan chose its own contact forces, perhaps to squeeze."""
+        return None
+
     def resample(self, rate: float) -> Trajectory:
         """The motion with `rate` knots a second, and a last knot at its exact end."""
         periods = self.duration * checks.number(rate, "rate", positive=True)

@@ -107,6 +107,22 @@ def test_a_robot_without_its_meshes_is_drawn_as_sticks(tmp_path):
         assert_drawn_and_moving(page, 1, [0, 0.5])
 
 
+def test_rows_with_other_joints_get_figures_of_their_own_and_can_be_left_out_of_the_animation(tmp_path):
+    @dataclass
+    class Moving:
+        name: str
+        joints: int
+
+        def solve(self, _):
+            return rt.Trajectory([0, 1], *[[[0] * self.joints, [1] * self.joints]] * 3)
+
+    mixed = rt.compare(None, [Moving("three", 3), Moving("one", 1), Moving("also three", 3)])
+    titles = [[axes.get_title() for axes in figure.axes if axes.get_title()] for figure in mixed.figures().values()]
+    assert titles == [["three", "also three"], ["one"]]
+    mixed.animate([rt.viz.Sphere(0.1, lambda q: [q[0], 0, 0])], rows=["one", "three"])
+    assert [panel.title for panel in mixed._scene.panels] == ["one", "three"]
+
+
 def test_show_opens_the_report(monkeypatch, capsys, tmp_path):
     addresses = []
     monkeypatch.setattr(webbrowser, "open", addresses.append)
@@ -126,6 +142,7 @@ def test_show_opens_the_report(monkeypatch, capsys, tmp_path):
         (lambda c: c["tree"], "Unknown row 'tree'.*sure"),
         (lambda c: c.animate([rt.viz.Sphere(0.1, [0, 0])]), "needs 3"),
         (lambda c: c.animate([rt.viz.Sphere(0.1, color="reddish")]), "Unknown colour"),
+        (lambda c: c.animate(rows=["tree"]), "Unknown row 'tree'"),
         (lambda c: c.save(__file__), "not a folder"),
     ],
 )

@@ -36,10 +36,17 @@ def of(comparison: Comparison) -> dict[str, tuple[Figure, str]]:
     return found
 
 
+def _groups(comparison: Comparison) -> Iterator[list[Row]]:
+    """The rows that share a figure: a few at a time, with the same joints."""
+    alike: dict[tuple[str, ...], list[Row]] = {}
+    for row in (row for row in comparison.rows if row.converged):
+        alike.setdefault(tuple(next(iter(row.cases.values())).trajectory.joint_names), []).append(row)
+    for rows in alike.values():
+        yield from (rows[start : start + _MAX_COLUMNS] for start in range(0, len(rows), _MAX_COLUMNS))
+
+
 def _automatic(comparison: Comparison) -> Iterator[tuple[str, tuple[Figure, str]]]:
-    rows = [row for row in comparison.rows if row.converged]
-    for start in range(0, len(rows), _MAX_COLUMNS):
-        some = rows[start : start + _MAX_COLUMNS]
+    for some in _groups(comparison):
         yield "plans", _motions(some)
         if all(isinstance(row.solution, WholeBodyPlan) and "suf_mean" in row.metrics for row in some):
             yield "suf", _sufs(some)

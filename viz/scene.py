@@ -83,12 +83,14 @@ class Scene:
         motions: Mapping[str, Motion] | None = None,
         caption: str = "",
         view_from: ArrayLike = VIEW_FROM,
+        names: Sequence[str] | None = None,
     ) -> Scene:
         """A panel for each row that converged and has something to draw."""
         checks.instance(shapes, "shapes", list, tuple)
         chosen = {comparison[name].name: motion for name, motion in (motions or {}).items()}
+        rows = comparison.rows if names is None else [comparison[name] for name in checks.names(names, "rows")]
         panels: list[Panel] = []
-        for row in [row for row in comparison.rows if row.converged][:MAX_PANELS]:
+        for row in [row for row in rows if row.converged][:MAX_PANELS]:
             case_name, case = next(iter(row.cases.items()))
             robot = getattr(case.solution, "robot", None)
             if robot is not None or shapes:

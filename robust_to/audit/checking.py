@@ -206,7 +206,7 @@ def _loads(recording: Recording, source: Any, stated: dict[str, Any], notes: lis
 
 def _in_seconds(plan: Any) -> list[Contact]:
     """A timed path's contacts are made and broken by its parameter."""
-    s = getattr(plan, "path_parameter", np.asarray)(plan.times)
+    s = plan.path_parameter(plan.times)
     spans = (np.interp(each._spans, s, plan.times) + np.array([-1e-9, 1e-9]) for each in plan.contacts)
     return [
         each if each.during is None else replace(each, during=own)

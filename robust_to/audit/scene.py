@@ -8,13 +8,12 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from robust_to import checks, files
+from robust_to import checks, documents, files
 from robust_to.errors import InputError, unknown
 from robust_to.models import catalogue
 from robust_to.models.contacts import Contact
 from robust_to.models.loading import load_robot
 from robust_to.models.robot import Robot
-from robust_to.paths import waypoint_formats
 
 FORMAT = 1
 _MAX_VALUES, _MAX_DEPTH, _MAX_BYTES = 200_000, 8, 16 << 20
@@ -32,14 +31,14 @@ def read_scene(path: Path, robot: Any = None, loading: Mapping[str, Any] | None 
         robot: In place of the file's: a robot, or what `load_robot` takes.
         loading: Arguments of `load_robot`, in place of the file's.
     """
-    checks.choice(path.suffix.lower(), "scene file suffix", (".yaml", ".yml", ".json"))
+    checks.choice(path.suffix.lower(), "scene file suffix", documents.SUFFIXES)
     files.read_bytes(path, _MAX_BYTES)
-    document = (waypoint_formats._json if path.suffix.lower() == ".json" else waypoint_formats._yaml)(path)
+    document = documents.read(path)
     try:
         if not isinstance(document, dict):
             raise InputError("it must hold keys and values, such as `robot: ur5`.")
         scene = _plain(document, [_MAX_VALUES], 0)
-        if str(scene.get("format", FORMAT)) != str(FORMAT):
+        if str(scene.get("format", FORMAT)).removesuffix(".0") != str(FORMAT):
             raise InputError(f"it has format {scene['format']}, but this release reads format {FORMAT}. Upgrade it.")
         for key in scene:
             checks.choice(key, "key", _KEYS)

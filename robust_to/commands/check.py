@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from robust_to import files
-from robust_to.commands import UNSOLVED, robots
+from robust_to.commands import UNSOLVED, bounds, robots
 from robust_to.errors import InputError
 
 
@@ -21,9 +21,9 @@ def check(
     scene: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The robot, its limits, objects and contacts: YAML or JSON.")
     ] = None,
-    velocity: Annotated[str | None, typer.Option(metavar="V", help="One limit, or one per joint: 1,1,2.")] = None,
-    acceleration: Annotated[str | None, typer.Option(metavar="A", help="One limit, or one per joint.")] = None,
-    torque: Annotated[str | None, typer.Option(metavar="T", help="In place of the robot's; inf for none.")] = None,
+    velocity: bounds.Velocity = None,
+    acceleration: bounds.Acceleration = None,
+    torque: bounds.Torque = None,
     pushed_at: Annotated[
         str | None, typer.Option(metavar="FRAME", help="Find the smallest unrejectable force there.")
     ] = None,
@@ -53,6 +53,7 @@ def check(
 ) -> None:
     """Check any planner's trajectory against a robot's limits. The exit status is 3 if one is broken."""
     from robust_to.audit import checking
+    from robust_to.audit.scene import read_scene
 
     if out is not None:
         files.check_folder(out)
@@ -61,24 +62,15 @@ def check(
                 raise InputError(f"--out would replace {file}. Choose another folder.")
     loading: dict[str, Any] = {"floating": floating, "lock": lock, "mimic": mimic, "open_loops": open_loops}
     loading |= {"srdf": srdf, "limits": limits, "packages": packages, "xacro_arguments": xacro_arguments}
-    stated: dict[str, Any] = {"pushed_at": pushed_at, "least_suf": least_suf}
-    for name, text in (("velocity", velocity), ("acceleration", acceleration), ("torque", torque)):
-        stated[name] = None if text is None else _numbers(text, f"--{name}")
     if scene is None:
-        stated["robot"] = robots.load(robot, **loading)
+        stated: dict[str, Any] = {"robot": robots.load(robot, **loading)}
     else:
-        from robust_to.audit.scene import read_scene
-
-        loading |= {"lock": robots._locked(lock), "xacro_arguments": dict(map(robots._argument, xacro_arguments or ()))}
-        given = {key: value for key, value in stated.items() if value is not None}
-        stated = (
-            read_scene(
-                scene,
-                robot,
-                {key: value for key, value in loading.items() if value or (key == "mimic" and value is not None)},
-            )
-            | given
-        )
+        stated = read_scene(scene, robot, robots.given(**loading))
+    for name, text in (("velocity", velocity), ("acceleration", acceleration), ("torque", torque)):
+        if text is not None:
+            values = bounds.numbers(text, f"--{name}")
+            stated[name] = values if len(values) > 1 else values[0]
+    stated |= {key: value for key, value in (("pushed_at", pushed_at), ("least_suf", least_suf)) if value is not None}
     audit = checking.check(trajectory, degrees=degrees, smoothing=smoothing, tolerance=tolerance, **stated)
     report = None if out is None else audit.save(out)
     print(audit.to_json().rstrip() if json else audit)
@@ -86,11 +78,3 @@ def check(
         print(f"Report: {report}", file=sys.stderr if json else sys.stdout)
     if not audit.passed:
         raise typer.Exit(UNSOLVED)
-
-
-def _numbers(text: str, flag: str) -> Any:
-    try:
-        values = [float(part) for part in text.strip("[]() ").split(",")]
-    except ValueError:
-        raise InputError(f"{flag} must be a number or a comma-separated list of them, not {text!r}.") from None
-    return values if len(values) > 1 else values[0]

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from robust_to.commands import robots
+from robust_to.commands import bounds, robots
 from robust_to.errors import InputError
 
 
@@ -15,11 +15,9 @@ def retime(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="Waypoints: CSV, TSV, text, JSON, NPY or ROS YAML.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The trajectory to write: .csv or .npz.")],
     robot: Annotated[str | None, typer.Option(metavar="R", help=robots.HELP)] = None,
-    velocity: Annotated[str | None, typer.Option(metavar="V", help="One limit, or one per joint: 1,1,2.")] = None,
-    acceleration: Annotated[str | None, typer.Option(metavar="A", help="One limit, or one per joint.")] = None,
-    torque: Annotated[
-        str | None, typer.Option(metavar="T", help="Limits in place of the robot's; inf for none.")
-    ] = None,
+    velocity: bounds.Velocity = None,
+    acceleration: bounds.Acceleration = None,
+    torque: bounds.Torque = None,
     payload: Annotated[
         list[str] | None, typer.Option(metavar="FRAME=KG", help="A mass at a frame of the robot. Repeat it for more.")
     ] = None,
@@ -89,10 +87,7 @@ def retime(
 
 
 def _limit(text: str, flag: str, units: Any) -> Any:
-    try:
-        values = [float(part) for part in text.strip("[]() ").split(",")]
-    except ValueError:
-        raise InputError(f"{flag} must be a number or a comma-separated list of them, not {text!r}.") from None
+    values = bounds.numbers(text, flag)
     if len(values) not in (1, len(units)):
         raise InputError(f"{flag} has {len(values)} values, but the path has {len(units)} joints.")
     return values * units

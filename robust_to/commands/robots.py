@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -50,38 +50,25 @@ XacroArguments = Annotated[
 ]
 
 
-def load(
-    source: str | None,
-    *,
-    floating: bool = False,
-    lock: str = "",
-    mimic: bool | None = None,
-    open_loops: bool = False,
-    srdf: Path | None = None,
-    limits: Path | None = None,
-    packages: list[Path] | None = None,
-    xacro_arguments: list[str] | None = None,
-) -> Robot | None:
+_FLAGS = {"packages": "--package", "xacro_arguments": "--xacro-arg"}
+
+
+def load(source: str | None, **options: Any) -> Robot | None:
     """The robot, from the options above. Without a source there is none, and no option may be given."""
+    arguments = given(**options)
     if source is None:
-        flags = {"--floating": floating, "--lock": lock, "--mimic": mimic is not None, "--open-loops": open_loops}
-        files = {"--srdf": srdf, "--limits": limits, "--package": packages, "--xacro-arg": xacro_arguments}
-        for flag in (flag for flag, given in {**flags, **files}.items() if given):
-            raise InputError(f"{flag} needs --robot.")
+        for name in arguments:
+            raise InputError(f"{_FLAGS.get(name, '--' + name.replace('_', '-'))} needs --robot.")
         return None
     from robust_to.models.loading import load_robot
 
-    return load_robot(
-        source,
-        floating=floating,
-        lock=_locked(lock),
-        mimic=mimic,
-        open_loops=open_loops,
-        srdf=srdf,
-        limits=limits,
-        packages=packages or (),
-        xacro_arguments=dict(map(_argument, xacro_arguments or ())),
-    )
+    return load_robot(source, **arguments)
+
+
+def given(*, lock: str = "", xacro_arguments: list[str] | None = None, **options: Any) -> dict[str, Any]:
+    """The arguments of `load_robot`, for those of the options above that were given."""
+    options |= {"lock": _locked(lock), "xacro_arguments": dict(map(_argument, xacro_arguments or ()))}
+    return {name: value for name, value in options.items() if value or (name == "mimic" and value is not None)}
 
 
 def _locked(text: str) -> list[str] | dict[str, float]:

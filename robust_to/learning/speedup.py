@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from robust_to import checks
@@ -30,8 +29,7 @@ class SpedUp(Trajectory):
 
     def path_parameter(self, times: ArrayLike) -> Array:
         """Where the original has none, it is the original's time."""
-        unhurried = np.clip(self._unhurried(checks.array(times, "times")), *self._original._span)
-        return getattr(self._original, "path_parameter", np.asarray)(unhurried)
+        return self._original.path_parameter(self._unhurried(checks.array(times, "times")))
 
     def _between(self, times: Array) -> Sample:
         position, velocity, acceleration = self._original._between(self._unhurried(times))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -12,13 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from robust_to import checks, files
+from robust_to import checks, documents, files
 from robust_to.checks import Array
 from robust_to.errors import InputError
 from robust_to.tables import read_table
 
 MAX_WAYPOINTS, MAX_JOINTS, MAX_VALUES = 1_000_000, 1000, 20_000_000
-_MAX_YAML = 256 << 20
 
 _LIMIT_KEYS = {
     "velocity": ("velocity", "velocity_limits", "max_velocity"),
@@ -40,10 +38,8 @@ def read(path: Path) -> Columns:
     suffix = path.suffix.lower()
     if suffix == ".npy":
         return _npy(path)
-    if suffix == ".json":
-        return _document(_json(path), path)
-    if suffix in (".yaml", ".yml"):
-        return _document(_yaml(path), path)
+    if suffix in documents.SUFFIXES:
+        return _document(documents.unwrapped(documents.read(path)), path)
     if suffix in (".xls", ".xlsx", ".ods", ".npz", ".pkl", ".mat", ".bag"):
         raise InputError(f"Cannot read {suffix} files. Save {path} as CSV, TSV, text, JSON, NPY or YAML.")
     table = read_table(path, MAX_WAYPOINTS)
@@ -77,35 +73,8 @@ def _npy(path: Path) -> Columns:
     return Columns(values, names)
 
 
-def _json(path: Path) -> Any:
-    try:
-        return json.loads(files.decode(files.read_bytes(path), path))
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}, column {error.colno}: not valid JSON: {error.msg}.") from None
-    except (RecursionError, ValueError):
-        raise InputError(f"{path} is nested too deeply, or holds a number with too many digits.") from None
-
-
-def _yaml(path: Path) -> Any:
-    import yaml
-
-    text = files.read_commented(path, _MAX_YAML)
-    # Every scalar stays text: YAML would read 1e-3 as a word, and a joint called `on` as true.
-    loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
-    try:
-        documents = [each for each in yaml.load_all(text, loader) if each]
-    except (yaml.YAMLError, RecursionError) as error:
-        raise files.yaml_error(error, path) from None
-    if len(documents) != 1:  # `ros2 topic echo` ends each message with ---
-        raise InputError(f"{path} holds {len(documents)} YAML documents, but must hold one trajectory.")
-    return documents[0]
-
-
 def _document(document: Any, path: Path) -> Columns:
-    """A list of rows, an object with `waypoints`, or a ROS JointTrajectory, perhaps within another message."""
-    for wrapper in ("goal", "trajectory", "joint_trajectory"):
-        if isinstance(document, dict) and isinstance(document.get(wrapper), dict) and "waypoints" not in document:
-            document = document[wrapper]
+    """A list of rows, an object with `waypoints`, or a ROS JointTrajectory."""
     fields = document if isinstance(document, dict) else {"waypoints": document}
     rows = fields.get("waypoints", fields.get("points"))
     if not isinstance(rows, list) or not rows:

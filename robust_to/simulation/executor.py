@@ -134,12 +134,10 @@ class Executor:
         loads = self._loads(trajectory)
         times = trajectory._span[0] + TICK * np.arange(int((trajectory.duration + self.hold) / TICK) + 2)
         times = times if push is None else times[times <= push[2]]
-        # On a timed path, contacts are made and broken by its parameter. On another trajectory, that is the time.
-        parameter = getattr(trajectory, "path_parameter", lambda at: np.minimum(at, trajectory._span[1]))
-        s, plan = parameter(times), loads.robot._padded(trajectory.sample(times))
+        s, plan = trajectory.path_parameter(times), loads.robot._padded(trajectory.sample(times))
         states, frames = loads.state(plan), loads.located(plan.position[::JUDGED])
         physics = Physics(mjcf.build(loads, frames, s[::JUDGED], TICK / _STEPS), loads)
-        controls = self._controls(physics, loads, trajectory, times, parameter(times + TICK / 2), push)
+        controls = self._controls(physics, loads, trajectory, times, push)
         reference = Reference(loads, trajectory.joint_names, times, s, plan.position, frames)
         poses = physics.free_poses(states.position)
         for seed in seeds:
@@ -165,7 +163,7 @@ class Executor:
         return Loads(robot, contacts, self.torque, Margins())
 
     def _controls(
-        self, physics: Physics, loads: Loads, trajectory: Trajectory, times: Array, s: Array, push: _Push | None
+        self, physics: Physics, loads: Loads, trajectory: Trajectory, times: Array, push: _Push | None
     ) -> Array:
         """By tick and step, the part of each effort that does not depend on the state."""
         motors, gains = loads.motors, np.zeros((2, loads.robot.model.nv))
@@ -183,9 +181,8 @@ class Executor:
         state, outside = loads.state(middle), np.zeros((len(times), 1))
         if push is not None:
             outside = (push[1](times + TICK / 2)[:, None] @ loads.pushed(push[0], state.position))[:, 0]
-        # A plan that chose its own contact forces, perhaps to squeeze, keeps them.
-        planned = getattr(trajectory, "_planned_weights", None) if self.contacts is None else None
-        near = None if planned is None else planned(times + TICK / 2)
+        near = trajectory._planned_weights(times + TICK / 2) if self.contacts is None else None
+        s = trajectory.path_parameter(times + TICK / 2)
         efforts = loads.demand(state) - outside if rides else loads.solve(middle, s, near, outside)[0]
         forward = physics.along_coordinates(middle.position, efforts)
         # In MuJoCo's semi-implicit steps, the velocity is half a step behind the position.

@@ -2,14 +2,9 @@
 
 from __future__ import annotations
 
-import io
 import re
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
-
+from robust_to import text_tables
 from robust_to.sweeps.grid import label
 from robust_to.sweeps.outcome import SOLVED
 from robust_to.sweeps.result import Estimate, Sweep
@@ -34,19 +29,15 @@ def notes(sweep: Sweep) -> list[str]:
 
 
 def text(sweep: Sweep) -> str:
-    groups, table = sweep._groups(), Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    groups, rows = sweep._groups(), []
     named = any(group.formulation for group in groups)
-    for heading in (*sweep._axes, *["formulation"] * named):
-        table.add_column(Text(heading))
-    for heading in ("solved", *map(sweep._heading, sweep._metrics)):
-        table.add_column(Text(heading), justify="right")
+    keys = [*sweep._axes, *["formulation"] * named]
     for group in groups[:_MAX_ROWS]:
         names = (*(shown(value) for value in group.settings.values()), *[group.formulation] * named)
         values = (_worded(group.estimate(metric)) for metric in sweep._metrics)
-        table.add_row(*map(Text, (*names, f"{len(group.solved)}/{len(group.lines)}", *values)))
-    stream = io.StringIO()
-    Console(file=stream, width=10_000, force_jupyter=False, color_system=None).print(table)
-    lines = [title(sweep), "", *(line.rstrip() for line in stream.getvalue().splitlines())]
+        rows.append((*names, f"{len(group.solved)}/{len(group.lines)}", *values))
+    table = text_tables.plain([*keys, "solved", *map(sweep._heading, sweep._metrics)], rows, left=len(keys), wrap=False)
+    lines = [title(sweep), "", *table.splitlines()]
     if len(groups) > _MAX_ROWS:
         lines.append(f"and {len(groups) - _MAX_ROWS:,} more")
     lines += ["", *notes(sweep)]

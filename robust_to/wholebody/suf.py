@@ -67,7 +67,7 @@ def smallest_unrejectable_force(
             raise InputError(f"The trajectory's joints are not the robot's: {', '.join(names)}.")
         at = np.linspace(*motion._span, 101) if times is None else checks.array(times, "times").ravel()
         checks.integer(len(at), "The number of times", 1, 100_000)
-        return measured(loads, frame, at, motion.sample(at), getattr(motion, "path_parameter", np.asarray)(at))
+        return measured(loads, frame, at, motion.sample(at), motion.path_parameter(at))
     rows = np.atleast_2d(checks.array(motion, "The state"))
     if rows.shape not in ((1, len(names)), (3, len(names))):
         raise InputError(f"The state has shape {rows.shape}, but needs one or three rows of: {', '.join(names)}.")
