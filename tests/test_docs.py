@@ -2,6 +2,8 @@
 
 import json
 import re
+import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -12,21 +14,34 @@ from commands import robust_to
 import robust_to as rt
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-def examples(page):
-    return re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)
+def examples(page, language="python"):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+def title(page):
+    return page.relative_to(ROOT).as_posix().removeprefix("docs/")
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=title)
 def test_examples_run(page, tmp_path, monkeypatch):
+    if "import toppra" in page.read_text():
+        pytest.importorskip("toppra")
+    shutil.copy(ROOT / "docs" / "tutorials" / "arm.xacro", tmp_path)
     monkeypatch.setenv("BROWSER", "true")
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     (tmp_path / "example.py").write_text("\n".join(examples(page)))
     done = subprocess.run([sys.executable, "example.py"], cwd=tmp_path, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
     assert "has no solution" not in done.stdout
+
+    # A console block is a command and what it prints, with "..." for lines that are left out.
+    for command, *lines in map(str.splitlines, examples(page, "console")):
+        done = robust_to(*shlex.split(command.removeprefix("$ robust-to")), cwd=tmp_path)
+        assert (done.returncode, done.stderr) == (0, "")
+        assert [line for line in lines if line not in (*done.stdout.splitlines(), "...")] == []
 
 
 def test_the_readmes_problem_shows_a_gain(tmp_path):
@@ -36,7 +51,7 @@ def test_the_readmes_problem_shows_a_gain(tmp_path):
     assert sure["metrics"]["success_blind"] > nominal["metrics"]["success_blind"] + 0.2
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=title)
 def test_links(page):
     for file, anchor in re.findall(r'(?:\]\(|src=")(?!http)([\w./-]*)#?([\w-]*)[)"]', page.read_text()):
         target = page.parent / file if file else page
