@@ -83,6 +83,15 @@ class Block:
         return int(self.node.value.numel_out(0))
 
 
+def merged(blocks: Sequence[Block]) -> tuple[list[Block], list[int]]:
+    """One block per function, and the order of `blocks` in them. Many short arcs are then as fast as a long one."""
+    members: dict[NodeFunction, list[int]] = {}
+    for index, block in enumerate(blocks):
+        members.setdefault(block.node, []).append(index)
+    joined = [Block(node, ca.horzcat(*(blocks[index].inputs for index in own))) for node, own in members.items()]
+    return joined, [index for own in members.values() for index in own]
+
+
 @dataclass(frozen=True)
 class Assembled:
     """A program's expressions, and the options that hand their derivatives to `nlpsol`."""

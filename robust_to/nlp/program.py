@@ -14,7 +14,7 @@ from robust_to import checks
 from robust_to.checks import Array
 from robust_to.errors import InputError
 from robust_to.nlp import diagnosis, ipopt
-from robust_to.nlp.derivatives import Block, assemble
+from robust_to.nlp.derivatives import Block, assemble, merged
 from robust_to.nlp.diagnosis import Group
 
 
@@ -146,8 +146,9 @@ class Program:
         variables = list(self._variables.values())
         x = ca.veccat(*(variable.symbol for variable in variables))
         plain = ca.vertcat(ca.MX(0, 1), *(values for _, values in self._plain))
-        assembled = assemble(x, self._cost_blocks, [block for _, block in self._blocks], self._cost, plain)
-        groups = [group for group, _ in (*self._blocks, *self._plain)]
+        costs, (constraints, order) = merged(self._cost_blocks)[0], merged([block for _, block in self._blocks])
+        assembled = assemble(x, costs, constraints, self._cost, plain)
+        groups = [self._blocks[index][0] for index in order] + [group for group, _ in self._plain]
         built = time.perf_counter()
         outcome = ipopt.run(
             x,
@@ -165,9 +166,9 @@ class Program:
             name: part.reshape(variable.scale.shape, order="F") * variable.scale
             for (name, variable), part in zip(self._variables.items(), parts, strict=True)
         }
-        cost, constraints = ca.Function("at_end", [x], [assembled.cost, assembled.constraints])(outcome.x)
+        cost, rows = ca.Function("at_end", [x], [assembled.cost, assembled.constraints])(outcome.x)
         if not outcome.converged:
-            violated = diagnosis.violations(groups, constraints.full().ravel())
+            violated = diagnosis.violations(groups, rows.full().ravel())
             raise diagnosis.failure(outcome.status, outcome.iterations, violated, values)
         return ProgramSolution(float(cost), values, outcome.iterations, built - began, solved - built, x, outcome.x)
 
