@@ -96,6 +96,13 @@ class Contact:
         angles, friction = 2 * np.pi * np.arange(self.sides) / self.sides, share * self.friction
         return np.column_stack([friction * np.cos(angles), friction * np.sin(angles), np.ones(self.sides)])
 
+    def _faces(self, share: float = 1.0) -> Array:
+        """Rows in `_axes`, of the same pyramid: a force is inside it where none of `faces @ force` is positive."""
+        angles = 2 * np.pi * (np.arange(self.sides) + 0.5) / self.sides
+        reach = np.full(self.sides, share * self.friction * np.cos(np.pi / self.sides))
+        faces = np.column_stack([np.cos(angles), np.sin(angles), -reach])
+        return faces if reach.any() else np.vstack([faces, [0, 0, -1]])
+
 
 class ContactForces(NamedTuple):
     """One contact over time, in the world's axes, with one entry per time in each array.

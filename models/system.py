@@ -6,15 +6,17 @@ from collections.abc import Mapping, Sequence
 
 import casadi as ca
 import numpy as np
-import pinocchio as pin
 
 from robust_to import checks
 from robust_to.checks import Array
 from robust_to.errors import InputError
-from robust_to.models import callbacks
+from robust_to.models import callbacks, couplings
 from robust_to.models.callbacks import Callback
-from robust_to.models.coordinates import configuration
+from robust_to.models.contacts import Contact, listed
+from robust_to.models.motors import Motors
 from robust_to.models.robot import Robot
+from robust_to.models.stance import Stance
+from robust_to.models.state_space import StateSpace, solve
 from robust_to.trajectory import Trajectory
 
 Limits = Mapping[str, float | tuple[float, float]]
@@ -58,6 +60,11 @@ class System:
         self.robot: Robot | None = None
         self._effort: ca.Function | None = None  # (x, u) → joint efforts
         self._effort_bounds: Array | None = None  # where the efforts are not the controls
+        self._space: StateSpace | None = None
+        self._stance: Stance | None = None
+        self._forces: ca.Function | None = None  # (x, u) → per contact, the force at each point
+        self._unheld = self.dynamics  # without the contacts
+        self._driven: list[int] = []  # the positions that have motors
 
     @classmethod
     def from_robot(
@@ -67,81 +74,118 @@ class System:
         actuated: Sequence[str] | None = None,
         control: str = "effort",
         limits: Limits | None = None,
+        contacts: Sequence[Contact] = (),
+        plane: str | None = None,
     ) -> System:
-        """The system of a fixed-base robot, under the position, velocity and effort limits of its model.
+        """The system of a robot, under the position, velocity and effort limits of its model.
 
-        The state holds one position per joint (the angle of a continuous one), then one velocity per joint.
+        The state holds one position per degree of freedom, then their rates. A continuous joint has its angle, and a
+        planar one `.x`, `.y` and `.angle`. A floating base has `base.x`, `.y`, `.z`, `.roll`, `.pitch` and `.yaw`.
 
         Args:
-            actuated: The joints that have motors; by default all.
+            actuated: The joints that have motors; by default all with one degree of freedom, or those that an MJCF
+                file gives an actuator.
             control: "effort", or "acceleration" for a robot whose joints all have motors. The second solves much
                 faster, and keeps the effort limits through inverse dynamics.
             limits: Replaces or adds limits, by the names `position.JOINT`, `velocity.JOINT`, `effort.JOINT` and,
                 under acceleration control, `acceleration.JOINT`.
+            contacts: Points that the world holds still. Plans keep their forces pushing, and within friction.
+            plane: "xz", "yz" or "xy": keeps a floating base in that plane, with three positions in place of six.
         """
         checks.instance(robot, "robot", Robot)
         checks.choice(control, "control", ("effort", "acceleration"))
-        joints = robot.joint_names
-        driven = joints if actuated is None else list(checks.names(actuated, "actuated"))
-        selection = np.eye(len(joints))[:, [joints.index(checks.choice(name, "joint", joints)) for name in driven]]
-        _check_usable(robot)
+        space, held = StateSpace(robot, plane), listed(contacts)
+        joints, size = list(space.joints), len(space.names)
+        motorized = [name for name, (_, entry) in space.joints.items() if Motors(robot).limits[entry] > 0]
+        driven = motorized if actuated is None else list(checks.names(actuated, "actuated"))
+        entries = [space.joints[checks.choice(name, "joint", joints)] for name in driven]
+        if not driven:
+            raise InputError(f"No joint of {robot.name!r} has a motor, but a system needs at least one control.")
+        if control == "acceleration" and (joints != space.names or held):
+            raise InputError("control='acceleration' needs a fixed base and no contacts. Use control='effort'.")
         if control == "acceleration" and driven != joints:
             raise InputError(f"control='acceleration' needs all joints actuated, in order: {', '.join(joints)}.")
-        states = [f"{quantity}.{joint}" for quantity in ("position", "velocity") for joint in joints]
+        states = [f"{quantity}.{name}" for quantity in ("position", "velocity") for name in space.names]
         controls, efforts = ([f"{quantity}.{joint}" for joint in driven] for quantity in (control, "effort"))
+        checks.instance(limits or {}, "limits", Mapping)
         for name in limits or {}:
             checks.choice(name, "limit", [*states, *controls, *efforts])
-        merged = _model_limits(robot, driven, limits or {})
 
         x, u = ca.SX.sym("x", len(states)), ca.SX.sym("u", len(controls))
-        q, v = configuration(robot.model, x[: len(joints)]), x[len(joints) :]
-        effort = ca.DM(selection) @ u if control == "effort" else robot.inverse_dynamics(q, v, u)
-        acceleration = robot.forward_dynamics(q, v, effort) if control == "effort" else u
+        p, rate = ca.vertsplit(x, size)
+        q, (in_p, in_v) = space.configuration(p), map(list, zip(*entries, strict=True))
+        pushed = ca.DM.eye(size)[:, in_p] @ u
+        effort = ca.DM.eye(robot.model.nv)[:, in_v] @ u if control == "effort" else robot.inverse_dynamics(q, rate, u)
+        if joints == space.names:
+            mass, free = robot.mass_matrix(q), robot.forward_dynamics(q, rate, effort) if control == "effort" else u
+        else:
+            mass, bias = space.equation(p, rate)
+            free = ca.cse(solve(mass, pushed - bias))
+        mass_matrix = ca.Function("mass_matrix", [x], [mass])
+        _check_inertia(space, mass_matrix)
+        merged = _model_limits(space, driven, limits or {})
+        couplings.warn_separate(robot, "A System")
+        stance = Stance(space, held) if held else None
         system = cls(
-            ca.Function("dynamics", [x, u], [ca.vertcat(v, acceleration)]),
+            ca.Function("dynamics", [x, u], [ca.vertcat(rate, stance.acceleration(x, pushed) if stance else free)]),
             states=states,
             controls=controls,
             limits={name: merged[name] for name in (*states, *controls) if name in merged},
         )
-        system.robot, system._joint_names = robot, tuple(joints)
-        system._effort = ca.Function("effort", [x, u], [ca.densify(effort)])
-        system._mass_matrix = ca.Function("mass_matrix", [x], [robot.mass_matrix(q)])
+        system.robot, system._space, system._joint_names, system._driven = robot, space, tuple(space.names), in_p
+        system._effort, system._mass_matrix = ca.Function("effort", [x, u], [ca.densify(effort)]), mass_matrix
         if control == "acceleration":
             system._effort_bounds = _bounds({name: merged[name] for name in efforts}, efforts)
+        if stance:
+            system._stance, system._forces = stance, ca.Function("forces", [x, u], stance.forces.call([x, pushed]))
+            system._unheld = ca.Function("unheld", [x, u], [ca.vertcat(rate, free)])
         return system
+
+    @property
+    def _held(self) -> tuple[Contact, ...]:
+        return self._stance.contacts if self._stance else ()
+
+    @property
+    def _conserving(self) -> bool:
+        """Whether the dynamics keep something that no control changes: a held point, or a free body's momentum."""
+        return self._space is not None and (bool(self._held) or len(self._space.joints) < len(self._space.names))
 
     def _state_quantities(self, x: ca.SX) -> dict[str, ca.SX]:
         """What a user's function may ask for, of a state."""
         if not self._mechanical:
             return {"x": x}
-        position, v = ca.vertsplit(x, len(self._joint_names))
-        return {"x": x, "q": position if self.robot is None else configuration(self.robot.model, position), "v": v}
+        p, rate = ca.vertsplit(x, len(self._joint_names))
+        if self._space is None:
+            return {"x": x, "q": p, "v": rate}
+        return {"x": x, "q": self._space.configuration(p), "v": self._space.velocity(p, rate)}
 
     def _quantities(self, x: ca.SX, u: ca.SX) -> dict[str, ca.SX]:
         """What a user's function may ask for, of a state and a control."""
-        quantities = {"x": x, "u": u} | self._state_quantities(x)
+        quantities, size = {"x": x, "u": u} | self._state_quantities(x), len(self._joint_names)
         if self._mechanical:
-            quantities["a"] = self.dynamics(x, u)[len(self._joint_names) :]
+            second = self.dynamics(x, u)[size:]
+            quantities["a"] = self._space.acceleration(x[:size], x[size:], second) if self._space else second
         if self._effort is not None:
             quantities["effort"] = self._effort(x, u)
+        if self._forces is not None:
+            quantities["force"] = ca.vertcat(*map(ca.sum2, self._forces.call([x, u])))
         return quantities
 
-    def _trajectory(self, times: Array, states: Array, controls: Array) -> Trajectory:
-        """The trajectory through knots, given one row each."""
+    def _trajectory(self, times: Array, states: Array, controls: Array, rates: Array | None = None) -> Trajectory:
+        """The trajectory through knots, given one row each. `rates` stand in for those of the dynamics."""
         x, u = ca.SX.sym("x", len(self.states)), ca.SX.sym("u", len(self.controls))
-        rate, joints = self.dynamics(x, u), len(self._joint_names)
-        acceleration = rate[joints:] if self._mechanical else ca.jtimes(rate, x, rate)
-        motion = ca.Function("motion", [x, u], [rate[:joints], ca.densify(acceleration)])
-        velocities, accelerations = (part.full().T for part in motion.map(len(times))(states.T, controls.T))
-        return Trajectory(
-            times,
-            states[:, :joints],
-            velocities,
-            accelerations,
-            joint_names=self._joint_names,
-            effort=None if self._effort is None else self._effort.map(len(times))(states.T, controls.T).full().T,
-            controls=dict(zip(self.controls, controls.T, strict=True)) if self._effort is None else None,
-        )
+        rate, size, count = ca.SX.sym("rate", len(self.states)), len(self._joint_names), len(times)
+        position = self._space.coordinates(x[:size]) if self._space else x[:size]
+        velocity = ca.jtimes(position, x[:size], x[size:]) if self._mechanical else self.dynamics(x, u)
+        outputs = [ca.densify(part) for part in (position, velocity, ca.jtimes(velocity, x, rate))]
+        known = self.dynamics.map(count)(states.T, controls.T) if rates is None else rates.T
+        parts = ca.Function("motion", [x, u, rate], outputs).map(count)(states.T, controls.T, known)
+        motion = [part.full().T for part in parts]
+        if self.robot is None or self._effort is None:
+            inputs = dict(zip(self.controls, controls.T, strict=True))
+            return Trajectory(times, *motion, joint_names=self._joint_names, controls=inputs)
+        effort = Motors(self.robot).by_coordinate(self._effort.map(count)(states.T, controls.T).full().T)
+        return Trajectory(times, *motion, joint_names=self.robot.coordinate_names, effort=effort)
 
     def _compile_mass_matrix(self, mass_matrix: Callback, x: ca.SX) -> ca.Function:
         if not self._mechanical:
@@ -168,27 +212,28 @@ def _bounds(limits: Limits, names: Sequence[str]) -> Array:
     return bounds
 
 
-def _check_usable(robot: Robot) -> None:
-    model = robot.model
-    for name, joint in list(zip(model.names, model.joints, strict=True))[1:]:
-        if joint.nv != 1:
-            raise InputError(
-                f"Joint {name!r} has {joint.nv} degrees of freedom, but a System takes joints with one each. "
-                "Fix the base, or model it as a chain of prismatic and revolute joints."
-            )
-    if not model.nv:
-        raise InputError(f"Robot {robot.name!r} has no joint that moves.")
+def _check_inertia(space: StateSpace, mass_matrix: ca.Function) -> None:
     # Away from the neutral pose, where a point mass may sit on a joint's axis.
-    q = pin.integrate(model, pin.neutral(model), np.linspace(0.3, 0.7, model.nv))
-    for name, inertia in zip(robot.joint_names, np.diag(pin.crba(model, model.createData(), q)), strict=True):
-        if inertia <= 0:
-            raise InputError(f"Joint {name!r} moves no inertia. Give its link an <inertial> element, or lock it.")
+    mass = mass_matrix(np.tile(space.probes()[:, 0], 2)).full()
+    own = np.diag(mass)
+    for index in np.flatnonzero(own <= 1e-14 * own.max()):
+        raise InputError(
+            f"Joint {space.names[index]!r} moves no inertia. Give its link an <inertial> element, or lock it."
+        )
+    values, vectors = np.linalg.eigh(mass / np.sqrt(np.outer(own, own)))
+    if values[0] < 1e-12:
+        names = ", ".join(repr(space.names[index]) for index in np.flatnonzero(np.abs(vectors[:, 0]) > 1e-3))
+        raise InputError(
+            f"The joints {names} can move together so that no inertia moves. Give the links between them an "
+            "<inertial> element, or lock one."
+        )
 
 
-def _model_limits(robot: Robot, driven: Sequence[str], overrides: Limits) -> Limits:
-    model = robot.model
-    limits: dict[str, tuple[float, float]] = {}
-    for name, joint in zip(robot.joint_names, list(model.joints)[1:], strict=True):
+def _model_limits(space: StateSpace, driven: Sequence[str], overrides: Limits) -> Limits:
+    robot, model = space.robot, space.robot.model
+    limits = {f"position.{name}": ends for name, ends in space.limits.items()}
+    for name in space.joints:
+        joint = model.joints[model.getJointId(name)]
         if joint.nq == 1:
             limits[f"position.{name}"] = model.lowerPositionLimit[joint.idx_q], model.upperPositionLimit[joint.idx_q]
         limits[f"velocity.{name}"] = -model.velocityLimit[joint.idx_v], model.velocityLimit[joint.idx_v]

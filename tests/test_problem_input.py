@@ -57,7 +57,7 @@ CASES = [
     (lambda: system(limits={"u": (1, -1)}), "reversed"),
     (lambda: rt.System.from_robot(ROBOT), "no room in effort.pole"),
     (lambda: rt.System.from_robot(ROBOT, actuated=["wheel"]), "Unknown joint 'wheel'.*cart, pole"),
-    (lambda: rt.System.from_robot(rt.load_robot("cartpole", floating=True)), "6 degrees of freedom"),
+    (lambda: rt.System.from_robot(rt.load_robot("cartpole", floating=True)), "no inertia moves"),
     (lambda: rt.Phase(step=(0.1, 0.01)), "reversed"),
     (lambda: rt.Sure(1), "branches must be a whole number from 2"),
     (lambda: rt.Sure(branch_cost="mean"), "expected, sum, per-node"),
