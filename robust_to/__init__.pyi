@@ -10,13 +10,14 @@ from .errors import SolverError as SolverError
 from .hybrid.events import ContactEvent as ContactEvent
 from .hybrid.events import Impact as Impact
 from .hybrid.events import ImplicitReset as ImplicitReset
+from .hybrid.events import LiftOff as LiftOff
 from .hybrid.events import Widest as Widest
 from .hybrid.formulations import Nominal as Nominal
 from .hybrid.formulations import RobustPhase as RobustPhase
 from .hybrid.formulations import Sure as Sure
 from .hybrid.formulations import Tree as Tree
+from .hybrid.phases import Phase as Phase
 from .hybrid.problem import HybridProblem as HybridProblem
-from .hybrid.problem import Phase as Phase
 from .hybrid.solution import HybridSolution as HybridSolution
 from .hybrid.tracking import Lqr as Lqr
 from .models.collision import CollisionFree as CollisionFree

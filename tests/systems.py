@@ -34,6 +34,16 @@ def bounce(reset=None, uncertainty=0.1, event=(), **changes):
     return rt.HybridProblem(changes.pop("system", None) or puck(), **arguments | changes)
 
 
+def rally(count, nodes=8, uncertainties=None, **changes):
+    """The puck bounces to and fro between walls at ±1 m."""
+    walls = [lambda q: 1 - q, lambda q: 1 + q]
+    events = [
+        rt.ContactEvent(guard=walls[k % 2], reset=lambda q, v: [q, -0.8 * v], uncertainty=width)
+        for k, width in enumerate(uncertainties or [0.05] * count)
+    ]
+    return bounce(**{"events": events, "phases": [rt.Phase(nodes=nodes, step=(0.01, 0.25))] * (count + 1)} | changes)
+
+
 def cartpole(start=(0, 3.45, -0.5, 4.5), uncertainty=0.05, friction=0.7, law="coulomb", **changes):
     robot = rt.load_robot("cartpole")
     wall = rt.ContactEvent(

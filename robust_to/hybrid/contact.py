@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import casadi as ca
@@ -11,9 +11,10 @@ import numpy as np
 from robust_to import checks
 from robust_to.checks import Array
 from robust_to.errors import InputError
-from robust_to.hybrid.events import ContactEvent, Impact, ImplicitReset, Widest
+from robust_to.hybrid.events import ContactEvent, Impact, ImplicitReset, LiftOff, Widest
 from robust_to.hybrid.scope import Conditions, Scope, conditions, uses
 from robust_to.models import callbacks
+from robust_to.models.stance import Stance, excess, label
 from robust_to.models.system import System
 
 
@@ -34,17 +35,30 @@ class ImpactModel:
 
 
 class Contact:
-    """A compiled `ContactEvent`.
+    """A compiled `ContactEvent` or `LiftOff`, between the systems before and after it.
 
     Attributes:
-        guard: A function at a node.
-        reset: None, an explicit map (a function at a node), an implicit one, or an impact.
+        guard: A function at a node. A lift-off's is never met.
+        reset: None, an explicit map (a function at a node), an implicit one, an impact, or the stance that a
+            touchdown stops in.
+        made, released: The robot's contacts that begin and that end here.
+        rise: (x, x at the event) → how far each released point has left its surface.
     """
 
     def __init__(
-        self, event: ContactEvent, name: str, system: System, parameters: Mapping[str, float], events: int
+        self,
+        event: ContactEvent | LiftOff,
+        name: str,
+        systems: tuple[System, System],
+        parameters: Mapping[str, float],
+        events: Sequence[bool],
     ) -> None:
-        self.name = name
+        self.name, self.lift_off, (system, following) = name, isinstance(event, LiftOff), systems
+        self.made = [each for each in following._held if each not in system._held]
+        self.released = [each for each in system._held if each not in following._held]
+        if isinstance(event, LiftOff):
+            self._check_lift_off()
+            event = ContactEvent(guard=lambda: 1, uncertainty=0, constraints=event.constraints)
         self.unknowns = event.reset.unknowns if isinstance(event.reset, ImplicitReset) else 0
         self.lasting = event.reset is None if event.lasting is None else event.lasting
         self.widest = event.uncertainty if isinstance(event.uncertainty, Widest) else None
@@ -53,11 +67,12 @@ class Contact:
         guard = callbacks.evaluate(event.guard, f"The guard of {name}", scope.of_guard, 1)
         if guard.is_op(ca.OP_LE) or guard.is_op(ca.OP_LT) or guard.is_op(ca.OP_EQ):
             raise InputError(f"The guard of {name} must return a distance, not a comparison.")
-        if not ca.depends_on(guard, ca.vertcat(scope.x, scope.t)):
+        if not self.lift_off and not ca.depends_on(guard, ca.vertcat(scope.x, scope.t)):
             raise InputError(f"The guard of {name} depends on neither the state nor the time.")
         self.guard = scope.at_node(guard)
-        self.reset = self._reset(event, scope, parameters)
         self.constraints = scope.contact_conditions(event.constraints)
+        self.reset = self._touchdown(event, scope, following) if self.made else self._reset(event, scope, parameters)
+        self.rise = _rise(scope, self) if self.released else None
         self.cost, self.worst_cost = (
             scope.at_contact(
                 0 if cost is None else callbacks.evaluate(cost, f"The {kind} of {name}", scope.of_contact, 1)
@@ -66,6 +81,34 @@ class Contact:
         )
         self.has_worst_cost = event.worst_cost is not None
 
+    def _check_lift_off(self) -> None:
+        if self.made:
+            raise InputError(
+                f"The phase after {self.name} holds the new contact {label(self.made[0])!r}. A touchdown is a "
+                "ContactEvent, with a guard."
+            )
+        if not self.released:
+            raise InputError(
+                f"Nothing lets go at {self.name}: the system of the phase before it must hold a contact that the "
+                "next does not. See `contacts` of System.from_robot."
+            )
+
+    def _touchdown(self, event: ContactEvent, scope: Scope, following: System) -> Stance:
+        """The stance to stop in. The impulses of the new contacts must push, within friction."""
+        stance = following._stance
+        assert stance is not None
+        if event.reset is not None or not self.lasting or uses(self.guard, "t"):
+            raise InputError(
+                f"At {self.name}, {label(self.made[0])!r} touches down and stays on a surface at rest. Its impact "
+                "follows from the next phase's system: give it no reset, no lasting=False and no time in its guard."
+            )
+        for each, impulses in zip(stance.contacts, stance.impulses.call([scope.x]), strict=True):
+            if each in self.made:
+                rows = excess(each, impulses, impulse=True)
+                name = f"impulse of {label(each)} within friction"
+                self.constraints.append(conditions(name, scope.at_contact(rows), [False] * rows.numel()))
+        return stance
+
     def _reset(
         self, event: ContactEvent, scope: Scope, parameters: Mapping[str, float]
     ) -> ca.Function | Conditions | ImpactModel | None:
@@ -73,6 +116,11 @@ class Contact:
         if event.reset is None:
             return None
         if isinstance(event.reset, Impact):
+            if scope.system._held:
+                raise InputError(
+                    f"The Impact of {self.name} would move {label(scope.system._held[0])!r}, which its phase holds. "
+                    "Make it a touchdown, or give the reset as a function or an ImplicitReset."
+                )
             if uses(self.guard, "t"):
                 raise InputError(
                     f"An Impact is with a surface at rest, but the guard of {self.name} depends on the time. "
@@ -94,6 +142,15 @@ class Contact:
             restitution, friction = self.reset.coefficients(parameters).full().ravel()
             checks.number(restitution, f"The restitution of {self.name}", least=0, most=1)
             checks.number(friction, f"The friction of {self.name}", least=0)
+
+
+def _rise(scope: Scope, contact: Contact) -> ca.Function:
+    stance, size = scope.system._stance, scope.x.numel() // 2
+    assert stance is not None
+    rows = [
+        stance.heights(each, scope.x_after[:size]) - stance.heights(each, scope.x[:size]) for each in contact.released
+    ]
+    return ca.Function("rise", [scope.x_after, scope.x], [ca.vertcat(*rows)])
 
 
 def _impact_model(impact: Impact, scope: Scope, parameters: Mapping[str, float]) -> ImpactModel:

@@ -80,9 +80,11 @@ class ContactEvent:
 
     Args:
         guard: The distance to the expected contact: a function of the state, the time and the parameters.
-        uncertainty: The half-width of the offset's range, in the guard's units, or `Widest`.
+        uncertainty: The half-width of the offset's range, in the guard's units, or `Widest`. With 0, the plan
+            does not branch here.
         reset: What the contact does: nothing, a function that returns the state after it, an `Impact` or an
-            `ImplicitReset`.
+            `ImplicitReset`. Where the next phase's system holds a new `Contact`, leave it out: the event is then a
+            touchdown, whose impact stops the points.
         lasting: Whether the contact persists, as after a catch. If not, the plan must not touch the guard again.
             By default a contact lasts only if it has no reset.
         cost: A cost at the contact, averaged over the branches.
@@ -101,3 +103,16 @@ class ContactEvent:
     def __post_init__(self) -> None:
         if not isinstance(self.uncertainty, Widest):
             checks.number(self.uncertainty, "uncertainty", least=0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LiftOff:
+    """The robot lets go of the contacts that the next phase's system no longer holds, when the solver chooses.
+
+    Nothing about it is uncertain: it has no offset and no branches, and does not count among the contacts.
+
+    Args:
+        constraints: By name, functions that return comparisons which must hold at that instant.
+    """
+
+    constraints: Mapping[str, Callback] = field(default_factory=dict)

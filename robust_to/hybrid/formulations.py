@@ -8,12 +8,14 @@ from typing import Any
 
 from robust_to import checks
 from robust_to.errors import InputError
+from robust_to.hybrid.layout import Layout
+from robust_to.hybrid.phases import MAX_NODES
 from robust_to.hybrid.plan import Plan
-from robust_to.hybrid.problem import MAX_NODES, HybridProblem
+from robust_to.hybrid.problem import HybridProblem
 from robust_to.hybrid.recovery import recovery_costs
 from robust_to.hybrid.solution import HybridSolution
-from robust_to.hybrid.transcription import Layout, Origin
-from robust_to.hybrid.warm_start import WarmStart, check_size
+from robust_to.hybrid.transcription import Origin
+from robust_to.hybrid.warm_start import WarmStart
 from robust_to.models.callbacks import Callback
 
 MAX_BRANCHES = 200
@@ -33,7 +35,7 @@ class _Formulation:
         checks.instance(problem, "problem", HybridProblem)
         solves = WarmStart(problem, self.solver_options)
         plan = self._plan(solves)
-        return HybridSolution(problem, plan, solves.iterations, solves.last_seconds)
+        return HybridSolution(problem, plan, solves.iterations, solves.last_seconds, solves.last_variables)
 
     def _plan(self, solves: WarmStart) -> Plan:
         raise NotImplementedError
@@ -51,7 +53,7 @@ class Nominal(_Formulation):
     name: str = "nominal"
 
     def _plan(self, solves: WarmStart) -> Plan:
-        check_size(solves.problem, 1, None)
+        Layout().check_size(solves.problem)
         return solves.nominal()
 
 
@@ -65,9 +67,9 @@ class _Branching(_Formulation):
     def _sketch(self, solves: WarmStart, rejoin_nodes: int | None = None) -> Plan:
         """The nominal plan to start from."""
         problem = solves.problem
-        if not problem._contacts or any(contact.half_width == 0 for contact in problem._contacts):
-            raise InputError(f"{type(self).__name__} needs contact events, each with an uncertainty above 0.")
-        check_size(problem, self.branches, rejoin_nodes)
+        if not any(contact.half_width for contact in problem._contacts):
+            raise InputError(f"{type(self).__name__} needs a contact event with an uncertainty above 0.")
+        Layout(self.branches, rejoin_nodes).check_size(problem)
         return solves.sketch()
 
 
@@ -101,6 +103,7 @@ class Sure(_Branching):
     Args:
         branches: How many contacts, spread evenly over the uncertainty.
         rejoin_nodes: How many of the next phase's steps each branch has to itself. With all of them, this is `Tree`.
+            After a touchdown, they count from the lift-off.
         branch_cost: "expected" weighs each branch by its probability. "sum" counts each in full. "per-node" also
             drops the time step from the branches' running cost, which presses them to need little control.
         name, solver_options: As in `Nominal`.
@@ -154,11 +157,8 @@ def _replanned(solves: WarmStart, layout: Layout, origin: Origin, plan: Plan, no
     branches = []
     for index, branch in enumerate(plan.branches):
         time = origin.time + plan.arc.times[plan.node(index)]
-        here, guess = (
-            Origin(branch.plan.arc.states[0], time, (*origin.offsets, branch.offset)),
-            nominal.branches[0].plan,
-        )
-        branches.append(
-            replace(branch, plan=_replanned(solves, layout, here, solves.robust(layout, here, guess), guess))
-        )
+        here = Origin(branch.plan.arc.states[0], time, (*origin.offsets, branch.offset))
+        guess = nominal.branches[0].plan
+        rest = branch.plan if len(branch.plan.arc.steps) else solves.robust(layout, here, guess)
+        branches.append(replace(branch, plan=_replanned(solves, layout, here, rest, guess)))
     return Plan(plan.arc, branches)

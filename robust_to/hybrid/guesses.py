@@ -26,14 +26,15 @@ def _from(functions: Functions, index: int, start: Array, clock: float, coast: b
     problem = functions.problem
     stage, last = problem._stages[index], index == problem._events
     duration = stage.nodes * (stage.step[0] + pace * (stage.step[1] - stage.step[0]))
-    arc = _coasting(problem, index, start, clock) if coast and not last and stage.guess is None else None
+    seeking = not last and stage.guess is None and problem._is_contact[index]
+    arc = _coasting(problem, index, start, clock) if coast and seeking else None
     if arc is None:
         through = [start, *(() if stage.guess is None else stage.guess)]
         if last:
             through.append(np.where(problem._fixed, problem._goal, through[-1]))
-        elif stage.guess is None:
+        elif seeking:
             through.append(_nearest_contact(problem, index, start, clock + duration))
-        arc = _straight(problem, index, np.array(through), duration)
+        arc = _straight(problem, index, np.array(through if through[1:] else through * 2), duration)
     if last:
         return Plan(arc)
     clock, reset = clock + arc.times[-1], functions.resets[index]

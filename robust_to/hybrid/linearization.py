@@ -2,20 +2,33 @@
 
 from __future__ import annotations
 
+from weakref import WeakKeyDictionary
+
 import casadi as ca
 import numpy as np
 
 from robust_to.checks import Array
 from robust_to.models.system import System
 
+_JACOBIANS: WeakKeyDictionary[ca.Function, ca.Function] = WeakKeyDictionary()
+
 
 def linearize(system: System, states: Array, controls: Array) -> tuple[Array, Array]:
     """`∂f/∂x` and `∂f/∂u` at each row of `states` and `controls`, stacked along the first axis."""
-    x, u = system.dynamics.sx_in()
-    jacobian = ca.Function("jacobian", [x, u], [ca.densify(ca.jacobian(system.dynamics(x, u), ca.vertcat(x, u)))])
-    count, size = states.shape
-    stacked = jacobian.map(count)(states.T, controls.T).full().reshape(size, count, -1).transpose(1, 0, 2)
-    return stacked[:, :, :size], stacked[:, :, size:]
+    both = stacked(system.dynamics, states, controls)
+    return both[:, :, : states.shape[1]], both[:, :, states.shape[1] :]
+
+
+def stacked(function: ca.Function, *arguments: Array) -> Array:
+    """The Jacobian by all inputs at each row of `arguments`, stacked along the first axis."""
+    if function not in _JACOBIANS:
+        inputs = function.sx_in()
+        _JACOBIANS[function] = ca.Function(
+            "jacobian", inputs, [ca.densify(ca.jacobian(function(*inputs), ca.vertcat(*inputs)))]
+        )
+    count = len(arguments[0])
+    result = _JACOBIANS[function].map(count)(*(argument.T for argument in arguments)).full()
+    return result.reshape(len(result), count, -1).transpose(1, 0, 2)
 
 
 def holding_control(system: System, state: Array) -> Array:

@@ -15,8 +15,13 @@ from robust_to.checks import Array
 from robust_to.hybrid import integrators, resets
 from robust_to.hybrid.contact import ImpactModel
 from robust_to.hybrid.problem import HybridProblem
-from robust_to.hybrid.scope import Conditions, uses
+from robust_to.hybrid.scope import Conditions, entries, uses
+from robust_to.models.stance import Stance
 from robust_to.nlp.program import Program
+
+# Where the dynamics conserve something, reaching a given state takes dependent equations, which the integrator's error
+# makes inconsistent. So each state may miss by this much, at a quadratic cost.
+_MISS = 1e-3
 
 
 class Functions:
@@ -26,7 +31,8 @@ class Functions:
         self.problem = problem
         self.resets = [resets.transcribe(problem, index) for index in range(problem._events)]
         # Each takes one more argument than the function that it is made from.
-        self.weighted_costs = [_extended(stage.cost, ca.times) for stage in problem._stages]
+        weighted = {id(stage.cost): _extended(stage.cost, ca.times) for stage in problem._stages}
+        self.weighted_costs = [weighted[id(stage.cost)] for stage in problem._stages]
         self.gaps = [_extended(contact.guard, ca.minus) for contact in problem._contacts]
         self.contact_costs = [_extended(contact.cost, ca.times) for contact in problem._contacts]
         self.excess_costs = [_extended(contact.worst_cost, ca.minus) for contact in problem._contacts]
@@ -63,21 +69,25 @@ class Place:
         name: For errors, and to tell the variables apart.
         offsets: Per event, the ends of the range of offsets that is possible here, largest first; one, if it is known.
         weight: What a cost counts for here.
+        origins: The states at which the phase may have begun: one for each branch that leads here.
+        way: The branches that lead here and have not rejoined, to begin a name with.
     """
 
     stage: int
     name: str
     offsets: tuple[tuple[Any, ...], ...]
     weight: float = 1.0
+    origins: tuple[ca.MX, ...] = ()
+    way: str = ""
 
     def knowing(self, event: int, *offsets: Any) -> Place:
         return replace(self, offsets=(*self.offsets[:event], offsets, *self.offsets[event + 1 :]))
 
     def corners(self, function: ca.Function) -> list[ca.MX]:
         """The offsets at which a constraint must hold."""
-        if not uses(function, "offset"):
-            return [self.middle]
-        return [_stacked(corner) for corner in product(*self.offsets)]
+        used = entries(function, "offset")
+        ranges = [ends if event in used else [(ends[0] + ends[-1]) / 2] for event, ends in enumerate(self.offsets)]
+        return [_stacked(corner) for corner in product(*ranges)]
 
     @property
     def middle(self) -> ca.MX:
@@ -143,15 +153,33 @@ class Pieces:
             labels = place.labels(first, x.size2())
             self.program.constrain_nodes(name, self.functions.gaps[event], *arguments, upper=upper, labels=labels)
 
-    def connect(self, place: Place, x: ca.MX, t: ca.MX, steps: ca.MX, guess: Array, weights: ca.MX) -> ca.MX:
-        """Join the states `x` by the dynamics, add the weighted running costs, and return the controls."""
+    def clear_of_release(self, place: Place, x: ca.MX, first: int) -> None:
+        """Keep the points that the last event released off the surface that they left."""
+        rise, labels = self.problem._contacts[place.stage - 1].rise, place.labels(first, x.size2())
+        for origin in place.origins if x.size2() else ():
+            self.program.constrain_nodes("off the surface", rise, x, origin, upper=np.inf, labels=labels)
+
+    def connect(
+        self, place: Place, x: ca.MX, t: ca.MX, steps: ca.MX, guess: Array, weights: ca.MX, *, arriving: bool = False
+    ) -> ca.MX:
+        """Join the states `x` by the dynamics, add the weighted running costs, and return the controls.
+
+        With `arriving`, the last state is not this arc's to choose: it is a goal, or where branches meet.
+        """
         problem, program, stage = self.problem, self.program, self.problem._stages[place.stage]
         system, labels = stage.system, place.labels(0, len(guess))
         lower, upper = system._control_bounds
         u = self.variable(f"{place.name} controls", guess.shape[1], len(guess), guess.T, lower=lower, upper=upper)
         before, after, times = x[:, :-1], x[:, 1:], t[:, :-1]
         defect = integrators.defect(system, problem._integrator)
-        program.constrain_nodes("dynamics", defect, before, u, steps, after, labels=labels)
+        reached = after
+        if arriving and system._conserving:
+            miss = self.variable(f"{place.name} miss", x.size1(), 1, 0.0, lower=-1, upper=1)
+            program.minimize(place.weight * ca.sumsqr(miss))
+            reached = ca.horzcat(after[:, :-1], after[:, -1] + _MISS * miss)
+        program.constrain_nodes("dynamics", defect, before, u, steps, reached, labels=labels)
+        for rule, end in product(stage.force_limits, (before, after)):
+            self._constrain(rule, (end, u, times, place.middle, problem._values), labels)
         if system._effort_bounds is not None:
             # Under a constant acceleration the effort changes along a step, so it is bounded at both ends.
             lower, upper = system._effort_bounds
@@ -193,9 +221,11 @@ class Pieces:
                 )
             self._constrain(reset.conditions, (x, after, z, t, place.middle, problem._values), labels)
         # Rows on quantities that the reset keeps already hold before it, where the phases share them.
-        kept = 0 if reset and not isinstance(contact.reset, ImpactModel) else x.size1() // (2 if reset else 1)
+        kept = 0 if reset and not isinstance(contact.reset, ImpactModel | Stance) else x.size1() // (2 if reset else 1)
         shared = {rule.name for rule in problem._stages[event].constraints}
-        new = [rule for rule in rules if rule.name not in shared or any(_columns(rule.function) >= kept)]
+        new = [
+            rule for rule in rules if rule.name not in shared or max(entries(rule.function, "x"), default=-1) >= kept
+        ]
         self.hold(following, new, after, t, 0)
 
         z = z[: contact.unknowns, :]  # An impact's own unknowns are not the user's.
@@ -219,8 +249,3 @@ class Pieces:
 def _handle(joints: int) -> ca.Function:
     x, step = ca.SX.sym("x", 2 * joints), ca.SX.sym("step")
     return ca.Function("handle", [x, step], [x[:joints] + step / 2 * x[joints:]])
-
-
-def _columns(function: ca.Function) -> Array:
-    """The entries of the state that a function at a node depends on."""
-    return np.array(function.jac_sparsity(0, 0).get_col())

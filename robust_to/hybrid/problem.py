@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import casadi as ca
@@ -14,68 +14,29 @@ from robust_to import checks
 from robust_to.checks import Array
 from robust_to.errors import InputError
 from robust_to.hybrid.contact import Contact, ImpactModel
-from robust_to.hybrid.events import ContactEvent
-from robust_to.hybrid.scope import RESERVED, Conditions, Scope, uses
+from robust_to.hybrid.events import ContactEvent, LiftOff
+from robust_to.hybrid.phases import Phase, in_order, stages
+from robust_to.hybrid.scope import RESERVED, Scope, uses
 from robust_to.models import callbacks
 from robust_to.models.callbacks import Callback
 from robust_to.models.robot import Robot
+from robust_to.models.stance import label
 from robust_to.models.system import System
-
-MAX_NODES = 20_000
-
-
-@dataclass(frozen=True, kw_only=True)
-class Phase:
-    """The motion before, between or after contacts.
-
-    Args:
-        nodes: The number of time steps. The control is constant over each.
-        step: The least and the greatest length of a step, in seconds. The solver chooses within them.
-        uniform: Whether the steps share one length. If not, each is free.
-        system: Other dynamics or limits for this phase, with the same states and controls.
-        cost: A running cost in place of the problem's.
-        constraints: Further constraints, for this phase alone.
-        guess: Some states, one per row and evenly spread in time, that the first guess should pass through.
-    """
-
-    nodes: int = 40
-    step: tuple[float, float] = (0.001, 0.05)
-    uniform: bool = True
-    system: System | None = None
-    cost: Callback | None = None
-    constraints: Mapping[str, Callback] = field(default_factory=dict)
-    guess: ArrayLike | None = None
-
-    def __post_init__(self) -> None:
-        checks.integer(self.nodes, "nodes", 1, MAX_NODES)
-        checks.number(checks.interval(self.step, "step")[0], "The least step", positive=True)
-
-
-@dataclass(frozen=True)
-class Stage:
-    """A compiled `Phase`. The cost and the constraints are functions at a node."""
-
-    system: System
-    nodes: int
-    step: tuple[float, float]
-    uniform: bool
-    cost: ca.Function
-    constraints: list[Conditions]
-    guess: Array | None
 
 
 class HybridProblem:
     """Go from `start` to `goal` at the least cost, through a sequence of contacts.
 
     Every function names what it needs as its arguments: the state `x`, its parts `q` and `v`, the control `u`, the
-    acceleration `a`, a robot's `effort`, the time `t`, the contact's true `offset`, or a parameter.
+    acceleration `a`, a robot's `effort`, its contacts' `force`, the time `t`, the contact's true `offset`, or a
+    parameter.
 
     Args:
         system: A `System`, or a `Robot` with a motor at every joint.
-        start: The first state.
-        goal: The last state. An entry of None is free, and so is all of it by default.
+        start: The first state: a list, or a mapping by name in which those left out are 0.
+        goal: The last state. An entry that is None or left out of a mapping is free, and so is all of it by default.
         cost: The running cost, per second.
-        events: The contacts, in the order in which they happen.
+        events: The contacts and lift-offs, in the order in which they happen.
         constraints: By name, functions that return comparisons which must hold throughout. One that takes `offset`
             holds at both ends of the range that is still possible.
         final_cost, final_constraints: The same, of the last state.
@@ -88,10 +49,10 @@ class HybridProblem:
         self,
         system: System | Robot,
         *,
-        start: ArrayLike,
-        goal: Sequence[float | None] | Array | None = None,
+        start: ArrayLike | Mapping[str, float],
+        goal: Sequence[float | None] | Array | Mapping[str, float] | None = None,
         cost: Callback | None = None,
-        events: Sequence[ContactEvent] = (),
+        events: Sequence[ContactEvent | LiftOff] = (),
         constraints: Mapping[str, Callback] | None = None,
         final_cost: Callback | None = None,
         final_constraints: Mapping[str, Callback] | None = None,
@@ -101,31 +62,36 @@ class HybridProblem:
     ) -> None:
         checks.instance(system, "system", System, Robot)
         self.system = System.from_robot(system) if isinstance(system, Robot) else system
-        self.start = checks.vector(start, "start", self.system.states)
-        self._goal, self._fixed = _goal(goal, self.system.states)
+        self.start = checks.vector(in_order(start, self.system.states, 0.0), "start", self.system.states)
+        self._goal, self._fixed = _goal(in_order(goal, self.system.states, None), self.system.states)
         self.parameters = _parameters(parameters or {})
         self._values = np.array(list(self.parameters.values()))
         self._integrator = checks.choice(integrator, "integrator", ("rk4", "euler"))
-        events = _list_of(events, "events", ContactEvent)
+        events = _list_of(events, "events", ContactEvent, LiftOff)
         phases = [Phase()] * (len(events) + 1) if phases is None else _list_of(phases, "phases", Phase)
         if len(phases) != len(events) + 1:
             raise InputError(f"phases has {len(phases)} entries, but needs {len(events) + 1}: one more than events.")
 
         self._events = len(events)
-        self._stages = [self._stage(phase, cost, constraints or {}) for phase in phases]
+        self._is_contact = [isinstance(event, ContactEvent) for event in events]
+        self._stages = stages(phases, self.system, self._scope, cost, constraints or {})
         self._contacts = [
-            Contact(
-                event,
-                f"contact {index + 1}" if events[1:] else "the contact",
-                stage.system,
-                self.parameters,
-                len(events),
+            Contact(event, self._name(index), (before.system, after.system), self.parameters, self._is_contact)
+            for index, (event, (before, after)) in enumerate(zip(events, pairwise(self._stages), strict=True))
+        ]
+        guards = [getattr(event, "guard", None) for event in events]
+        # Per event, the next one that has the same guard, or None.
+        self._again = [
+            next(
+                (later for later in range(index + 1, len(guards)) if guard is not None and guards[later] is guard), None
             )
-            for index, (event, stage) in enumerate(zip(events, self._stages, strict=False))
+            for index, guard in enumerate(guards)
         ]
-        self._same_surface = [
-            index > 0 and event.guard is events[index - 1].guard for index, event in enumerate(events)
-        ]
+        self._legged = any(stage.system._held for stage in self._stages)
+        if self._legged and any(
+            stage.system._space is None or stage.system._effort_bounds is not None for stage in self._stages
+        ):
+            raise InputError("Where one phase holds contacts, all need a system from a robot under effort control.")
         scope = self._scope(self._stages[-1].system)
         final = 0 if final_cost is None else callbacks.evaluate(final_cost, "final_cost", scope.of_state, 1)
         self._final_cost = scope.at_node(final)
@@ -133,33 +99,30 @@ class HybridProblem:
         for contact in self._contacts:
             contact.check_parameters(self._values)
         self._check_ends()
-        if self._contacts:
+        self._check_start_is_held()
+        if self._contacts and self._is_contact[0]:
             self._check_first_guard()
 
+    def _name(self, index: int) -> str:
+        own = self._is_contact[index]
+        kind = "contact" if own else "lift-off"
+        return (
+            f"{kind} {self._is_contact[: index + 1].count(own)}" if self._is_contact.count(own) > 1 else f"the {kind}"
+        )
+
     def _scope(self, system: System) -> Scope:
-        return Scope(system, list(self.parameters), self._events)
+        return Scope(system, list(self.parameters), self._is_contact)
 
     def _at(self, function: ca.Function, x: Any, u: Any = 0.0, t: Any = 0.0, offset: Any = 0.0) -> Array:
         """A function at a node, on numbers and at the nominal parameters. Several nodes go in columns."""
         return function(x, u, t, offset, self._values).full()
 
-    def _stage(self, phase: Phase, cost: Callback | None, constraints: Mapping[str, Callback]) -> Stage:
-        system = phase.system or self.system
-        checks.instance(system, "A phase's system", System)
-        if (system.states, system.controls) != (self.system.states, self.system.controls):
-            raise InputError(f"A phase's system needs the states and controls of {self.system}, but is {system}.")
-        scope = self._scope(system)
-        cost = cost if phase.cost is None else phase.cost
-        running = scope.at_node(0 if cost is None else callbacks.evaluate(cost, "The cost", scope.of_node, 1))
-        rules = scope.node_conditions(constraints, scope.of_node) + scope.node_conditions(
-            phase.constraints, scope.of_node
-        )
-        guess = None
-        if phase.guess is not None:
-            rows = np.atleast_2d(checks.array(phase.guess, "A phase's guess"))
-            guess = np.array([checks.vector(row, "A state of a phase's guess", system.states) for row in rows])
-        least, greatest = phase.step
-        return Stage(system, phase.nodes, (float(least), float(greatest)), phase.uniform, running, rules, guess)
+    def _check_start_is_held(self) -> None:
+        stance, (p, rate) = self._stages[0].system._stance, np.array_split(self.start, 2)
+        for each, points in zip(stance.contacts, stance.points, strict=True) if stance else ():
+            speed = np.linalg.norm((points(p + 1e-6 * rate) - points(p - 1e-6 * rate)).full(), axis=0).max() / 2e-6
+            if speed > 1e-4:
+                raise InputError(f"The first phase holds {label(each)!r} still, but it starts at {speed:.3g} m/s.")
 
     def _check_ends(self) -> None:
         ends = (("start", self.start, True, self._stages[0]), ("goal", self._goal, self._fixed, self._stages[-1]))
@@ -221,8 +184,8 @@ def _parameters(parameters: Mapping[str, float]) -> dict[str, float]:
     return {name: checks.number(value, f"Parameter {name!r}") for name, value in parameters.items()}
 
 
-def _list_of(values: Any, what: str, kind: type) -> list[Any]:
+def _list_of(values: Any, what: str, *kinds: type) -> list[Any]:
     checks.instance(values, what, list, tuple)
     for value in values:
-        checks.instance(value, f"Each of {what}", kind)
+        checks.instance(value, f"Each of {what}", *kinds)
     return list(values)

@@ -11,6 +11,7 @@ from robust_to.checks import Array
 from robust_to.hybrid.contact import ImpactModel
 from robust_to.hybrid.problem import HybridProblem
 from robust_to.hybrid.scope import Conditions, Scope, conditions
+from robust_to.models.stance import Stance
 
 # Coulomb's law is a complementarity, which has no interior. It is relaxed to: slip speed × unused friction ≤ this.
 _SLIP = 1e-4  # m/s
@@ -35,10 +36,12 @@ def transcribe(problem: HybridProblem, index: int) -> Reset | None:
         restitution, friction = reset.coefficients(problem._values).full().ravel()
         tangents = reset.jacobian.size1_out(0) - 1 if friction > 0 else 0
         unknowns = 1 + tangents + (tangents > 0 and reset.law == "coulomb")
-        return _impact(reset, Scope(system, names, problem._events, unknowns), restitution, friction, tangents)
-    scope = Scope(system, names, problem._events, contact.unknowns)
+        return _impact(reset, Scope(system, names, problem._is_contact, unknowns), restitution, friction, tangents)
+    scope = Scope(system, names, problem._is_contact, contact.unknowns)
     if isinstance(reset, Conditions):
         return Reset(reset, np.full(contact.unknowns, -np.inf), _guess(scope, scope.x, ca.DM.zeros(contact.unknowns)))
+    if isinstance(reset, Stance):
+        reset = scope.at_node(reset.stopped(scope.x))
     after = reset(scope.x, 0, scope.t, scope.offset, scope.p)
     rule = conditions("reset", scope.at_contact(scope.x_after - after), [True] * after.numel())
     return Reset(rule, np.empty(0), _guess(scope, reset(scope.x, 0, scope.t, 0, problem._values), ca.DM(0, 1)))

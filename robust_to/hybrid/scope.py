@@ -1,7 +1,7 @@
 """Turn users' functions into CasADi functions with fixed signatures.
 
 A function *at a node* takes (x, u, t, offset, parameters). A function *at a contact* takes
-(x, x_after, z, t, offset, parameters). `offset` has one entry per event.
+(x, x_after, z, t, offset, parameters). `offset` has one entry per event; users see those of the contacts alone.
 """
 
 from __future__ import annotations
@@ -36,23 +36,32 @@ def uses(function: ca.Function, argument: str) -> bool:
     return bool(function.jac_sparsity(0, function.index_in(argument)).nnz())
 
 
-class Scope:
-    """The symbols of one system, and the quantities that users' functions may ask for."""
+def entries(function: ca.Function, argument: str) -> list[int]:
+    """The entries of an argument that the result depends on."""
+    return sorted(set(function.jac_sparsity(0, function.index_in(argument)).get_col()))
 
-    def __init__(self, system: System, parameters: Sequence[str], events: int, unknowns: int = 0) -> None:
+
+class Scope:
+    """The symbols of one system, and the quantities that users' functions may ask for.
+
+    Args:
+        events: Per event, whether it is a contact and not a lift-off.
+    """
+
+    def __init__(self, system: System, parameters: Sequence[str], events: Sequence[bool], unknowns: int = 0) -> None:
         self.system = system
         self.x, self.x_after = (ca.SX.sym(name, len(system.states)) for name in ("x", "x_after"))
         self.u = ca.SX.sym("u", len(system.controls))
         self.z = ca.SX.sym("z", unknowns)
         self.t = ca.SX.sym("t")
-        self.offset = ca.SX.sym("offset", events)
+        self.offset = ca.SX.sym("offset", len(events))
         self.p = ca.SX.sym("p", len(parameters))
         self.parameters = {name: self.p[index] for index, name in enumerate(parameters)}
 
         world = {"t": self.t, **self.parameters}
         after = {f"{name}_after": value for name, value in system._state_quantities(self.x_after).items()}
         self.of_guard = system._state_quantities(self.x) | world
-        self.of_state = self.of_guard | {"offset": self.offset}
+        self.of_state = self.of_guard | {"offset": self.offset[np.flatnonzero(events).tolist(), :]}
         self.of_node = system._quantities(self.x, self.u) | self.of_state
         self.of_contact = self.of_state | after | ({"z": self.z} if unknowns else {})
 
@@ -68,17 +77,20 @@ class Scope:
         """Each constraint, split by whether its rows depend on the position alone, the velocity or the control.
 
         The kinds hold at different nodes: a row that stood twice on the same variables would make the KKT system
-        singular.
+        singular. Rows are also split by the offsets in them, each of which doubles how often a row stands.
         """
         velocity = self.x[len(self.system._joint_names) :]
         result = []
         for name, found in _named_comparisons(constraints, quantities).items():
             kinds = [
-                2 if ca.depends_on(row, self.u) else int(ca.depends_on(row, velocity))
+                (
+                    2 if ca.depends_on(row, self.u) else int(ca.depends_on(row, velocity)),
+                    *(ca.depends_on(row, offset) for offset in self.offset.elements()),
+                )
                 for row in found.residual.elements()
             ]
             for kind in sorted(set(kinds)):
-                rows = np.flatnonzero(np.equal(kinds, kind)).tolist()
+                rows = [row for row, own in enumerate(kinds) if own == kind]
                 result.append(conditions(name, self.at_node(found.residual[rows]), [found.equal[row] for row in rows]))
         return result
 

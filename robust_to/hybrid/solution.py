@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property
+from itertools import compress, takewhile
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from robust_to import checks
 from robust_to.errors import InputError
 from robust_to.hybrid.plan import Plan
 from robust_to.hybrid.problem import HybridProblem
+from robust_to.hybrid.scope import entries, uses
 from robust_to.trajectory import Sample, Trajectory
 
 Path = tuple[int, ...]
@@ -20,6 +22,7 @@ class HybridSolution:
     """What a formulation's `solve` returns. Branches count from 0, earliest contact first.
 
     Where a method takes `*branches`, it is one index per contact. Those left out are the robust nominal trajectory's.
+    A lift-off is no contact, and has no index.
 
     Attributes:
         problem: The problem that was solved.
@@ -27,12 +30,14 @@ class HybridSolution:
         iterations: IPOPT's, with those of the warm start.
     """
 
-    def __init__(self, problem: HybridProblem, plan: Plan, iterations: int, last_seconds: float) -> None:
+    def __init__(
+        self, problem: HybridProblem, plan: Plan, iterations: int, last_seconds: float, variables: int
+    ) -> None:
         self.problem = problem
         self.robot = problem.system.robot
         self.iterations = iterations
         self._plan = plan
-        self._last_seconds = last_seconds
+        self._last_seconds, self._variables = last_seconds, variables  # of the last program
 
     @cached_property
     def trajectory(self) -> Trajectory:
@@ -46,7 +51,10 @@ class HybridSolution:
     @property
     def offsets(self) -> list[float]:
         """The guard level at which each branch of the first contact leaves."""
-        return [branch.offset for branch in self._plan.branches]
+        plan = self._plan
+        for _ in takewhile(lambda contact: contact.lift_off, self.problem._contacts):
+            plan = plan.branches[0].plan
+        return [branch.offset for branch in plan.branches]
 
     @property
     def half_widths(self) -> list[float]:
@@ -55,17 +63,21 @@ class HybridSolution:
         while plans[0].branches:
             result.append(min(plan.branches[0].offset for plan in plans))
             plans = list({id(branch.plan): branch.plan for plan in plans for branch in plan.branches}.values())
-        return result
+        return list(compress(result, self.problem._is_contact))
 
     @cached_property
     def expected_cost(self) -> float:
         """The problem's cost, averaged over the plan's own branches, whatever weights the formulation gave them."""
-        return self._cost(self._plan, 0.0, [])
+        return self._cost(self._plan, 0.0, [], {})
 
     @property
     def metrics(self) -> dict[str, float]:
         """What a comparison's table shows of the solution itself."""
-        widest = [index for index, contact in enumerate(self.problem._contacts) if contact.widest]
+        widest = [
+            index
+            for index, contact in enumerate(compress(self.problem._contacts, self.problem._is_contact))
+            if contact.widest
+        ]
         names = {index: f"half_width_{index + 1}" if len(widest) > 1 else "half_width" for index in widest}
         return {"expected_cost": self.expected_cost} | {name: self.half_widths[i] for i, name in names.items()}
 
@@ -81,27 +93,47 @@ class HybridSolution:
 
     def contact_times(self, *branches: int) -> list[float]:
         """When each contact happens along the given branches."""
-        return np.cumsum([arc.times[-1] for arc in self._plan.follow(self._path(branches))])[:-1].tolist()
+        ends = np.cumsum([arc.times[-1] for arc in self._plan.follow(self._path(branches))])
+        return list(compress(ends.tolist(), self.problem._is_contact))
 
     def scheduler(self) -> Scheduler:
         """A new reference for one run with contact sensing."""
         return Scheduler(self)
 
     def _path(self, branches: Sequence[int], *, latest: bool = False) -> Path:
-        """One branch per contact. Those not given are the ones to follow blind, or the last if `latest`."""
-        if len(branches) > self.problem._events:
-            raise InputError(f"{len(branches)} branches are given, but the problem has {self.problem._events} events.")
-        plan, path = self._plan, []
-        for event, contact in enumerate(self.problem._contacts):
+        """One branch per event, from one per contact. Those not given are the blind ones, or the last if `latest`."""
+        if len(branches) > (contacts := sum(self.problem._is_contact)):
+            raise InputError(f"{len(branches)} branches are given, but the problem has {contacts} contacts.")
+        plan, path, given = self._plan, [], list(branches)
+        for contact in self.problem._contacts:
             count = len(plan.branches)
-            if event < len(branches):
-                path.append(checks.integer(branches[event], "The branch", -count, count - 1) % count)
+            if given and not contact.lift_off:
+                path.append(checks.integer(given.pop(0), "The branch", -count, count - 1) % count)
             else:
                 path.append(count - 1 if latest or contact.reset is None else count // 2)
             plan = plan.branches[path[-1]].plan
         return tuple(path)
 
-    def _cost(self, plan: Plan, clock: float, offsets: list[float]) -> float:
+    @cached_property
+    def _remembered(self) -> list[tuple[bool, list[int]]]:
+        """Per phase, whether the costs from there on depend on the time, and on which earlier offsets."""
+        problem, result = self.problem, []
+        for index in range(problem._events + 1):
+            costs = [problem._final_cost, *(stage.cost for stage in problem._stages[index:])]
+            costs += [cost for contact in problem._contacts[index:] for cost in (contact.cost, contact.worst_cost)]
+            earlier = {event for cost in costs for event in entries(cost, "offset") if event < index}
+            result.append((any(uses(cost, "t") for cost in costs), sorted(earlier)))
+        return result
+
+    def _cost(self, plan: Plan, clock: float, offsets: list[float], known: dict[Hashable, float]) -> float:
+        """`known` keeps the cost of each shared tail, since the ways to it grow exponentially with the events."""
+        timed, earlier = self._remembered[len(offsets)]
+        key = id(plan), round(clock, 6) if timed else 0, *(offsets[event] for event in earlier)
+        if key not in known:
+            known[key] = self._cost_from(plan, clock, offsets, known)
+        return known[key]
+
+    def _cost_from(self, plan: Plan, clock: float, offsets: list[float], costs: dict[Hashable, float]) -> float:
         problem, arc, event = self.problem, plan.arc, len(offsets)
         times, known = clock + arc.times, np.pad(offsets, (0, problem._events - event))
         if not len(arc.steps):
@@ -121,7 +153,7 @@ class HybridSolution:
                 known,
                 problem._values,
             )
-            rest = self._cost(branch.plan, times[node], [*offsets, branch.offset])
+            rest = self._cost(branch.plan, times[node], [*offsets, branch.offset], costs)
             totals.append(spent[node] + float(contact.cost(*arguments)) + rest)
             worst.append(float(contact.worst_cost(*arguments)))
         return float(np.mean(totals) + max(worst))
@@ -150,16 +182,23 @@ class Scheduler:
     def contact(self, time: float) -> None:
         """Switch branch. A contact beyond the planned ones changes nothing."""
         time, solution, event = checks.number(time, "time"), self._solution, len(self.branches)
-        if event == solution.problem._events:
+        latest = list(compress(solution._path(self.branches, latest=True), solution.problem._is_contact))
+        if event == len(latest):
             return
-        count = solution._path(self.branches, latest=True)[event] + 1
+        count = latest[event] + 1
         times = [solution.contact_times(*self.branches, index)[event] for index in range(count)]
         chosen = min(int(np.searchsorted(times, time + self._lead - 1e-9)), count - 1)
         self.branches += (chosen,)
         self._lead, self._earliest, self._reference = times[chosen] - time, times[chosen], None
 
+    @property
+    def _passed(self) -> int:
+        """The events up to the latest contact."""
+        return int([0, *np.flatnonzero(self._solution.problem._is_contact) + 1][len(self.branches)])
+
     def sample(self, time: float) -> Sample:
         """The reference's position, velocity and acceleration at the present `time`."""
         if self._reference is None:
-            self._reference = self._solution.branch(*self._solution._path(self.branches, latest=True))
+            waiting = sum(self._solution.problem._is_contact) - len(self.branches)
+            self._reference = self._solution.branch(*self.branches, *[-1] * waiting)
         return self._reference.sample(max(checks.number(time, "time") + self._lead, self._earliest))

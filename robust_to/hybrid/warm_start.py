@@ -6,15 +6,19 @@ import copy
 import time
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, pairwise
+
+import numpy as np
 
 from robust_to.checks import Array
 from robust_to.errors import InputError, SolverError
 from robust_to.hybrid import guesses
+from robust_to.hybrid.layout import Layout, too_close
+from robust_to.hybrid.phases import Stage
 from robust_to.hybrid.pieces import Functions
 from robust_to.hybrid.plan import Plan
-from robust_to.hybrid.problem import MAX_NODES, HybridProblem, Stage
-from robust_to.hybrid.transcription import Layout, Origin, Transcription
+from robust_to.hybrid.problem import HybridProblem
+from robust_to.hybrid.transcription import Origin, Transcription
 from robust_to.nlp.ipopt import Options
 
 _CONTINUATION_SOLVES = 6
@@ -27,12 +31,13 @@ class WarmStart:
     Attributes:
         iterations: IPOPT's, over the solves that converged.
         last_seconds: The wall time to build and solve the latest program.
+        last_variables: Its size.
     """
 
     def __init__(self, problem: HybridProblem, options: Options) -> None:
         self.problem, self.options = problem, options
         self.functions = Functions(problem)
-        self.iterations, self.last_seconds = 0, 0.0
+        self.iterations, self.last_seconds, self.last_variables = 0, 0.0, 0
 
     def nominal(self, attempts: int | None = None) -> Plan:
         """The nominal plan, from the first guess that leads to one."""
@@ -62,11 +67,13 @@ class WarmStart:
         contacts = self.problem._contacts
         ahead = range(len(origin.offsets), len(contacts))
         earlier: dict[str, Array] = {}
-        reached, fraction, failures = 0.0, 1.0, []
-        for _ in range(_CONTINUATION_SOLVES if ahead else 1):
+        reached, fraction, failures = 0.0, 1.0, list[SolverError]()
+        for _ in range(_CONTINUATION_SOLVES if any(contacts[index].half_width for index in ahead) else 1):
             try:
                 plan, earlier = self._solve(layout, origin, guess, [fraction * c.half_width for c in contacts], earlier)
             except SolverError as error:
+                if not failures and layout.rejoin_nodes is not None:
+                    _refuse_overlap(self.functions, guess)
                 failures += [error] if fraction == 1 else []
                 fraction = (reached + fraction) / 2
                 continue
@@ -78,6 +85,7 @@ class WarmStart:
             context = f"No plan was found to follow the contact at offset {origin.offsets[-1]:g}."
         else:
             context = f"The widest robust plan that was found covers {reached:.0%} of the uncertainty."
+            context += _rejoining_at_fault(self.problem, layout, failures[-1])
         raise _explained(failures[-1], context)
 
     def _solve(
@@ -92,19 +100,42 @@ class WarmStart:
         plan, solution = Transcription(self.functions, layout, origin, guess, half_widths, earlier).solve(self.options)
         self.iterations += solution.iterations
         self.last_seconds = time.perf_counter() - began
+        self.last_variables = sum(values.size for values in solution.variables.values())
         return plan, solution.variables
 
 
-def check_size(problem: HybridProblem, branches: int, rejoin_nodes: int | None) -> None:
-    """Refuse a plan that is too large to solve, before building it."""
-    nodes = problem._stages[-1].nodes
-    for before, after in zip(problem._stages[-2::-1], problem._stages[::-1], strict=False):
-        own = nodes if rejoin_nodes is None or rejoin_nodes >= after.nodes else rejoin_nodes
-        nodes += before.nodes + (branches - 1) * (own + 1)
-    if nodes > MAX_NODES:
-        raise InputError(
-            f"The plan would have {nodes:,} nodes; the limit is {MAX_NODES:,}. Use fewer branches or nodes."
-        )
+def _refuse_overlap(functions: Functions, nominal: Plan) -> None:
+    """Explain a failure by two contacts in a row, the second of which can come before the first is past."""
+    problem, clock = functions.problem, 0.0
+    for event, arc in enumerate(list(nominal.follow([0] * problem._events))[:-2]):
+        first, second = problem._contacts[event : event + 2]
+        reset, end = functions.resets[event], clock + arc.times[-1]
+        if first.half_width and second.half_width and problem._again[event] != event + 1 and not first.released:
+            state = guesses.spread(problem, event, arc, clock, np.array([1, -1]) * first.half_width)[1].states[-1]
+            state = reset.guess(state, end)[0].full().ravel() if reset else state
+            rate = problem._stages[event + 1].system.dynamics(state, arc.controls[-1]).full().ravel()
+            gap, soon = (problem._at(second.guard, state + h * rate, t=end + h).item() for h in (0, 1e-6))
+            if soon < gap <= second.half_width:
+                raise InputError(
+                    f"{too_close(problem, event, event + 1)}: their ranges overlap. Where {first.name} may still "
+                    f"come, the next guard is {gap:.3g}, and must be above its uncertainty, {second.half_width:g}. "
+                    "Move them apart, or lessen their uncertainty."
+                ) from None
+        clock = end
+
+
+def _rejoining_at_fault(problem: HybridProblem, layout: Layout, error: SolverError) -> str:
+    """A hint, if the worst violation lies between two contacts that the plan must rejoin between."""
+    uncertain = [event for event, contact in enumerate(problem._contacts) if contact.half_width]
+    worst = error.violations[0].nodes[0] if error.violations and layout.rejoin_nodes else ""
+    for first, second in pairwise(uncertain):
+        own, following = (problem._contacts[event].name for event in (first, second))
+        if worst.startswith((f"{own} ", f"{following} node")):
+            return (
+                f" {too_close(problem, first, second, 'may be')}: try another rejoin_nodes, more time between them, "
+                "or Tree."
+            )
+    return ""
 
 
 def _coarser(stage: Stage) -> Stage:

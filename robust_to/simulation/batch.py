@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,11 +15,13 @@ from robust_to import checks
 from robust_to.checks import Array
 from robust_to.errors import InputError
 from robust_to.hybrid.solution import HybridSolution
-from robust_to.hybrid.tracking import Controller, Table, Tables
+from robust_to.hybrid.tables import Table
+from robust_to.hybrid.tracking import Controller
 from robust_to.simulation import impacts
 from robust_to.simulation.plant import Plant, Step, any_of
 
 if TYPE_CHECKING:
+    from robust_to.simulation.ground import Ground
     from robust_to.simulation.simulator import Simulator
 
 SUCCESS = ""
@@ -38,7 +42,7 @@ class Setup:
     """What all runs of one solution in one simulator share."""
 
     def __init__(self, simulator: Simulator, solution: HybridSolution) -> None:
-        self.tables = Tables(simulator.controller, solution)
+        self.tables = simulator.controller._tables(solution)
         self.problem = problem = solution.problem
         self.period = self.tables.period
         self.ticks = math.ceil(simulator.duration / self.period - 1e-9)
@@ -46,18 +50,28 @@ class Setup:
             raise InputError(f"A run would take {self.ticks:,} control steps; the limit is {_MAX_TICKS:,}.")
         self.tolerance = checks.vector(simulator.tolerance, "tolerance", problem.system.states, broadcast=True)
         checks.number(self.tolerance.min(), "tolerance", positive=True)
-        self.max_contacts = problem._events if simulator.max_contacts is None else simulator.max_contacts
+        self.max_contacts = sum(problem._is_contact) if simulator.max_contacts is None else simulator.max_contacts
         systems = [stage.system for stage in problem._stages]
-        plants = {system: Plant(problem, system, simulator.failures, self.period) for system in set(systems)}
+        self.ground: Ground | None = None
+        plant: Callable[..., Plant] = Plant
+        if problem._legged:
+            from robust_to.simulation import ground  # which loads numba
+
+            self.ground = ground.Ground(problem)
+            plant = partial(ground.GroundPlant, ground=self.ground)
+        plants = {system: plant(problem, system, simulator.failures, self.period) for system in set(systems)}
         self.plants = [plants[system] for system in systems]
+        self.first_with_plant = np.array([systems.index(system) for system in systems])
         self.failures, self.contact_failures = list(simulator.failures), list(simulator.contact_failures)
         scope = problem._scope(problem.system)
         self.contact_check = scope.at_contact(any_of(simulator.contact_failures, scope.of_contact))
-        # By the number of events passed: the next event's guard, and those behind that can be touched again.
-        self.watched = np.eye(problem._events + 1, problem._events, dtype=bool)
+        # By the number of events passed: the next event's guard, and those behind that can be touched again,
+        # until an event with the same guard takes over.
+        self.watched = np.eye(problem._events + 1, problem._events, dtype=bool) & np.array(
+            problem._is_contact, dtype=bool
+        )
         for event, contact in enumerate(problem._contacts):
-            superseded = problem._same_surface[event + 1 : event + 2] == [True]
-            self.watched[event + 1 :, event] = not (contact.lasting or superseded)
+            self.watched[event + 1 : problem._again[event], event] = not contact.lasting
 
 
 class Batch:
@@ -77,6 +91,7 @@ class Batch:
         self._controllers = [Controller(setup.tables, path) for _ in range(count)]
         self._states = np.tile(problem.start, (count, 1))
         self._passed = np.zeros(count, dtype=int)
+        self._watched = np.tile(setup.watched[0], (count, 1))
         self._running = np.ones(count, dtype=bool)
         # All tables in use stand in one, in which each trial has its present row and its last.
         self._table = self._controllers[0]._table
@@ -86,8 +101,11 @@ class Batch:
         self.touches: list[list[Touch]] = [[] for _ in range(count)]
         self.log: list[tuple[float, Array, Array, int]] = []
 
-        idle = np.zeros((count, len(problem.system.controls)))
-        if (setup.plants[0].step(self._states, idle, 0.0, 0.0, worlds).gaps[:, :1] <= 0).any():
+    def run(self) -> Batch:
+        """Simulate every trial to its end."""
+        setup, count = self._setup, len(self._worlds)
+        idle = np.zeros((count, len(setup.problem.system.controls)))
+        if ((setup.plants[0].step(self._states, idle, 0.0, 0.0, self._worlds).gaps <= 0) & self._watched).any():
             raise InputError("Some of the simulated offsets or parameters put the start beyond the guard. Narrow them.")
         with np.errstate(over="ignore", invalid="ignore"):
             for tick in range(setup.ticks):
@@ -96,8 +114,9 @@ class Batch:
                 self._tick(tick * setup.period)
         for trial in np.flatnonzero(self._running & self._contact_is_due(np.arange(count))).tolist():
             self._end(trial, "no contact")
+        return self
 
-    def _tick(self, time: float) -> None:
+    def _tick(self, time: float) -> Step:
         setup, table, trials = self._setup, self._table, np.flatnonzero(self._running)
         rows, states, passed = self._row[trials], self._states[trials], self._passed[trials]
         controls = table.controls[rows] - (table.gains[rows] * (states - table.states[rows])[:, None]).sum(axis=2)
@@ -105,7 +124,7 @@ class Batch:
         step = self._step(trials, states, controls, time)
         if self._record:
             self.log.append((time, states[0], controls[0], passed[0]))
-        for index in np.flatnonzero(((step.gaps < 0) & setup.watched[passed]).any(axis=1)):
+        for index in np.flatnonzero(((step.gaps < 0) & self._watched[trials]).any(axis=1)):
             own = self._through_contacts(trials[index], states[index], controls[index], time)
             for whole, part in zip(step, own, strict=True):
                 whole[index] = part[0]
@@ -122,17 +141,19 @@ class Batch:
             arrived = ((error <= setup.tolerance) | ~setup.problem._fixed).all(axis=1)
             for trial in ended[arrived & ~self._contact_is_due(ended)]:
                 self._end(trial, SUCCESS)
+        return step
 
     def _step(self, trials: Array, states: Array, controls: Array, time: float) -> Step:
         """A whole tick, as if no contact happened in it."""
         plants, worlds, period = self._setup.plants, self._worlds[trials], self._setup.period
-        step = plants[0].step(states, controls, time, period, worlds)
-        for passed, plant in enumerate(plants):
-            if plant is not plants[0] and (own := self._passed[trials] == passed).any():
-                for whole, part in zip(
-                    step, plant.step(states[own], controls[own], time, period, worlds[own]), strict=True
-                ):
-                    whole[own] = part
+        passed, step = self._setup.first_with_plant[self._passed[trials]], None
+        for index in np.unique(passed):
+            own = passed == index
+            part = plants[index].step(states[own], controls[own], time, period, worlds[own])
+            step = step or Step(*(np.empty((len(trials), each.shape[1])) for each in part))
+            for whole, rows in zip(step, part, strict=True):
+                whole[own] = rows
+        assert step is not None
         return step
 
     def _through_contacts(self, trial: int, state: Array, control: Array, time: float) -> Step:
@@ -153,7 +174,7 @@ class Batch:
 
         while True:
             step = advance(end - time)
-            crossed = np.flatnonzero((step.gaps[0] < -1e-12) & setup.watched[self._passed[trial]])
+            crossed = np.flatnonzero((step.gaps[0] < -1e-12) & self._watched[trial])
             if not crossed.size or not self._running[trial]:
                 return step
             length, event = min((crossing(event), event) for event in crossed.tolist())
@@ -163,8 +184,7 @@ class Batch:
     def _touch(self, trial: int, event: int, time: float, before: Array, control: Array) -> Array:
         """Apply a contact, and return the state after it."""
         setup = self._setup
-        offsets, parameters = np.split(self._worlds[trial], [setup.problem._events])
-        after = impacts.state_after(setup.problem._contacts[event], before, time, offsets, parameters)
+        after = self._state_after(trial, event, time, before, control)
         if self._record:
             self.log.append((time, before, control, self._passed[trial]))
         if not np.isfinite(after).all():
@@ -172,16 +192,30 @@ class Batch:
             return before
         self.touches[trial].append(Touch(event, time, before, after))
         if event == self._passed[trial]:
-            self._passed[trial] += 1
-            self._sense(trial, time)
+            self._pass(trial, time)
         if self._record:
             self.log.append((time, after, control, self._passed[trial]))
-        failed = setup.contact_check(before, after, [], time, offsets, parameters).full().ravel()
+        failed = setup.contact_check(before, after, [], time, *self._world(trial)).full().ravel()
         if failed.any():
             self._end(trial, setup.contact_failures[failed.argmax()])
         if len(self.touches[trial]) > setup.max_contacts:
             self._end(trial, "extra contact")
         return after
+
+    def _world(self, trial: int) -> list[Array]:
+        """The offsets, and the parameters."""
+        problem = self._setup.problem
+        return np.split(self._worlds[trial], [problem._events, problem._events + len(problem.parameters)])[:2]
+
+    def _state_after(self, trial: int, event: int, time: float, before: Array, control: Array) -> Array:
+        return impacts.state_after(self._setup.problem._contacts[event], before, time, *self._world(trial))
+
+    def _pass(self, trial: int, time: float) -> None:
+        """Go on to the next phase."""
+        if self._setup.problem._is_contact[self._passed[trial]]:
+            self._sense(trial, time)
+        self._passed[trial] += 1
+        self._watched[trial] = self._setup.watched[self._passed[trial]]
 
     def _sense(self, trial: int, time: float) -> None:
         controller = self._controllers[trial]

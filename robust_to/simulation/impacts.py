@@ -23,6 +23,7 @@ def state_after(contact: Contact, x: Array, time: float, offsets: Array, paramet
         return np.append(q, coulomb(reset.mass_matrix(x).full(), reset.jacobian(x).full(), v, restitution, friction))
     if isinstance(reset, Conditions):
         return _solved(reset, contact, x, time, offsets, parameters)
+    assert isinstance(reset, ca.Function)  # A touchdown is the plant's to resolve.
     return reset(x, 0, time, offsets, parameters).full().ravel()
 
 

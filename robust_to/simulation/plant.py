@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -47,26 +48,35 @@ class Plant:
             for index, contact in enumerate(problem._contacts)
         ]
         failed = scope.at_node(any_of(failures, scope.of_node))(x, applied, later, scope.offset, scope.p)
-        outputs = [x, ca.vertcat(ca.SX(0, 1), *gaps), failed]
-        inputs = ca.vertcat(scope.x, scope.u, scope.t, length, scope.offset, scope.p)
-        self._function = ca.Function("step", [inputs], [ca.densify(ca.vertcat(*outputs))], {"cse": True})
-        ends = np.cumsum([0, *(output.numel() for output in outputs)])
-        self._columns = [slice(start, stop) for start, stop in zip(ends[:-1], ends[1:], strict=True)]  # noqa: RUF007
-        self._batches: dict[int, tuple[Array, Array, Any, Any]] = {}
+        inputs = [scope.x, scope.u, scope.t, length, ca.vertcat(scope.offset, scope.p)]
+        self._step = Rows(inputs, [x, ca.vertcat(ca.SX(0, 1), *gaps), failed])
 
     def step(self, states: Array, controls: Array, time: float, length: float, worlds: Array) -> Step:
         """Each argument has one row per copy. A row of `worlds` holds the offsets, then the parameters."""
-        count, size = len(states), states.shape[1] + controls.shape[1]
+        return Step(*self._step(states, controls, time, length, worlds))
+
+
+class Rows:
+    """A function that takes and gives one row per copy. An argument after the first may be one number for all."""
+
+    def __init__(self, inputs: Sequence[ca.SX], outputs: Sequence[ca.SX]) -> None:
+        self._function = ca.Function("rows", [ca.veccat(*inputs)], [ca.densify(ca.veccat(*outputs))], {"cse": True})
+        self._in, self._out = (
+            [slice(*ends) for ends in pairwise(np.cumsum([0, *(part.numel() for part in parts)]))]
+            for parts in (inputs, outputs)
+        )
+        self._batches: dict[int, tuple[Array, Array, Any, Any]] = {}
+
+    def __call__(self, *arguments: Any) -> list[Array]:
+        count = len(arguments[0])
         inputs, outputs, _, evaluate = self._batch(
             count if count == 1 else -(-count // _BATCH_MULTIPLE) * _BATCH_MULTIPLE
         )
-        inputs[:count, : states.shape[1]] = states
-        inputs[:count, states.shape[1] : size] = controls
-        inputs[:count, size : size + 2] = time, length
-        inputs[:count, size + 2 :] = worlds
+        for columns, argument in zip(self._in, arguments, strict=True):
+            inputs[:count, columns] = argument
         evaluate()
         result = outputs[:count].copy()
-        return Step(*(result[:, columns] for columns in self._columns))
+        return [result[:, columns] for columns in self._out]
 
     def _batch(self, count: int) -> tuple[Array, Array, Any, Any]:
         """Arrays that CasADi reads and writes in place. Converting them at each step would take most of the time."""

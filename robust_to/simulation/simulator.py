@@ -17,6 +17,7 @@ from robust_to.hybrid.solution import HybridSolution
 from robust_to.hybrid.tracking import Lqr
 from robust_to.models.callbacks import Callback
 from robust_to.simulation.batch import SUCCESS, Batch, Setup, Touch
+from robust_to.simulation.legged import LeggedBatch
 from robust_to.trajectory import Trajectory
 
 
@@ -52,7 +53,7 @@ class Simulator:
         tolerance: How near the goal counts as there: one number, or one per state.
         failures: By the name of the cause, functions that return comparisons. Any true one ends the run.
         contact_failures: The same, judged at each contact. They can also take `x_after`, `q_after` and `v_after`.
-        max_contacts: More contacts than these are a failure. By default, as many as the problem has events.
+        max_contacts: More contacts than these are a failure. By default, as many as the problem has.
     """
 
     controller: Lqr = field(default_factory=Lqr)
@@ -77,20 +78,33 @@ class Simulator:
 
         Args:
             world: The true values of any parameters, and the contact's true `offset` (`offset_1`, `offset_2` and so
-                on, where there are several events).
+                on, where there are several contacts).
             sensed: Switch branch at each contact, in place of following the robust nominal trajectory.
         """
         checks.instance(solution, "solution", HybridSolution)
         setup = prepared(self, solution)
         values = {name: checks.number(value, f"The value of {name!r}") for name, value in (world or {}).items()}
-        batch = Batch(setup, worlds(solution.problem, values, 1), sensed=sensed, record=True)
+        batch = simulated(setup, worlds(solution.problem, values, 1), sensed=sensed, record=True)
         pieces = []
         for passed, entries in groupby(batch.log, key=lambda entry: entry[3]):
             times, states, commands, _ = (np.array(column) for column in zip(*entries, strict=True))
             controls = setup.plants[passed].applied(states.T, commands.T).full().T
             system = solution.problem._stages[passed].system
-            pieces.append(system._trajectory(np.round(times, 12), states, controls))
+            rates = _mean_rates(times, states) if solution.problem._legged else None
+            pieces.append(system._trajectory(np.round(times, 12), states, controls, rates))
         return Run(batch.causes[0], Trajectory._joined(pieces), batch.touches[0])
+
+
+def simulated(setup: Setup, worlds: Array, *, sensed: bool, record: bool = False) -> Batch:
+    return (LeggedBatch if setup.problem._legged else Batch)(setup, worlds, sensed=sensed, record=record).run()
+
+
+def _mean_rates(times: Array, states: Array) -> Array:
+    """At both ends of each step, its mean rate. A foot that slides or hops does not follow its phase's dynamics."""
+    rates, steps = np.zeros(states.shape), np.flatnonzero(np.diff(times) > 1e-9)
+    rates[steps] = rates[steps + 1] = (states[steps + 1] - states[steps]) / np.diff(times)[steps, None]
+    rates[:, : states.shape[1] // 2] = states[:, states.shape[1] // 2 :]
+    return rates
 
 
 @lru_cache(maxsize=1)
@@ -100,15 +114,17 @@ def prepared(simulator: Simulator, solution: HybridSolution) -> Setup:
 
 
 def offset_names(problem: HybridProblem) -> list[str]:
-    return ["offset"] if problem._events == 1 else [f"offset_{index + 1}" for index in range(problem._events)]
+    count = sum(problem._is_contact)
+    return ["offset"] if count == 1 else [f"offset_{index + 1}" for index in range(count)]
 
 
 def worlds(problem: HybridProblem, changes: Mapping[str, float | Array], count: int) -> Array:
-    """One row per trial: the offsets and the parameters, nominal but for `changes`."""
-    nominal = dict.fromkeys(offset_names(problem), 0.0) | problem.parameters
-    result = np.tile(list(nominal.values()), (count, 1))
+    """One row per trial: each event's offset and the parameters, nominal but for `changes`."""
+    result = np.tile(np.append(np.zeros(problem._events), problem._values), (count, 1))
+    columns = np.flatnonzero([*problem._is_contact, *[True] * len(problem.parameters)])
+    names = [*offset_names(problem), *problem.parameters]
     for name, values in changes.items():
-        result[:, list(nominal).index(checks.choice(name, "parameter", nominal))] = values
+        result[:, columns[names.index(checks.choice(name, "parameter", names))]] = values
     for contact in problem._contacts:
         for extreme in (result.min(axis=0), result.max(axis=0)):
             contact.check_parameters(extreme[problem._events :])

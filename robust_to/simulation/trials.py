@@ -13,8 +13,7 @@ from robust_to.checks import Array
 from robust_to.hybrid.problem import HybridProblem
 from robust_to.hybrid.solution import HybridSolution
 from robust_to.metrics import Outcomes
-from robust_to.simulation.batch import Batch
-from robust_to.simulation.simulator import Simulator, offset_names, prepared, worlds
+from robust_to.simulation.simulator import Simulator, offset_names, prepared, simulated, worlds
 
 MAX_TRIALS = 1_000_000
 _BATCH = 500
@@ -67,7 +66,11 @@ class Trials:
     def _samples(self, problem: HybridProblem) -> dict[str, Array]:
         ranges = self.vary
         if ranges is None:
-            widths = [contact.widest.at_most if contact.widest else contact.half_width for contact in problem._contacts]
+            widths = [
+                contact.widest.at_most if contact.widest else contact.half_width
+                for contact in problem._contacts
+                if not contact.lift_off
+            ]
             ranges = {name: (-width, width) for name, width in zip(offset_names(problem), widths, strict=True)}
         # The start is part of the seed, so that the cases of a comparison meet independent worlds.
         generator = np.random.default_rng([self.seed, *(np.round(problem.start, 6) + 0.0).view(np.uint64).tolist()])
@@ -78,4 +81,4 @@ class Trials:
 
 
 def _causes(simulator: Simulator, solution: HybridSolution, part: Array, modes: Sequence[bool]) -> list[list[str]]:
-    return [Batch(prepared(simulator, solution), part, sensed=sensed).causes for sensed in modes]
+    return [simulated(prepared(simulator, solution), part, sensed=sensed).causes for sensed in modes]
