@@ -2,8 +2,9 @@
 
 The steps are planned to rise 8 cm each, and the true height of each is anywhere within 5 cm of the plan's. Both rows
 have the same cost, keep the same reserves of torque, grip and joint travel, and clear the highest possible edges. Both
-have the same trials and the same controller, which senses each touchdown and waits for one that is late. A trial
-succeeds if the robot comes to rest on the last step, and has not tripped, fallen or hit a joint's stop.
+have the same trials and the same controller. With sensing, it switches branch at each touchdown and waits for one that
+is late; blind, it follows one branch by the clock. A trial succeeds if the robot comes to rest on the last step, and
+has not tripped, fallen or hit a joint's stop.
 """
 
 import casadi as ca
@@ -88,11 +89,10 @@ def study(
     trials: int = 200, seed: int = 0, branches: int = 5, spread: float = 0.05, control_weight: float = 0.1
 ) -> rt.Comparison:
     judge = simulator(control_weight)
-    runs = rt.Trials(judge, count=trials, seed=seed)
     comparison = rt.compare(
         problem(spread),
         [rt.Nominal(), rt.Sure(branches)],
-        evaluate=lambda solution: {"success": runs.run(solution, sensed=True)},
+        evaluate=rt.Trials(judge, count=trials, seed=seed),
         units={f"offset_{step}": "m" for step in (1, 2, 3)},
     )
     offsets = 0.9 * spread * np.array([1, -1, 1])
@@ -104,7 +104,7 @@ def study(
     comparison.animate(
         stairs,
         motions={row.name: judge.run(row.solution, world, sensed=True) for row in comparison.rows if row.converged},
-        caption=f"One trial, with the steps {100 * offsets[0]:.1f} cm higher, lower and higher than planned.",
+        caption=f"One sensed trial, with the steps {100 * offsets[0]:.1f} cm higher, lower and higher than planned.",
         view_from=[-0.1, -1, 0.15],
     )
     return comparison

@@ -1,4 +1,4 @@
-"""The two studies, run by the command and judged from the files that it writes."""
+"""The studies of uncertain contacts, run by the command and judged from the files that it writes."""
 
 import json
 
@@ -28,6 +28,24 @@ def test_cartpole_wall(tmp_path, seed):
         assert "paper: 55.3 %" in page.locator("#results").inner_text()
         assert page.locator("figure").count() == 2
         assert_drawn_and_moving(page, 4, [0, 0.15])
+
+
+@pytest.mark.long
+def test_hopper(tmp_path):
+    rows = run(tmp_path, "hopper", "--set", "seed=1")
+    nominal, sure = (row["trials"] for row in json.loads((tmp_path / "results.json").read_text())["rows"])
+    assert rows["sure"]["success_sensed"] >= 0.9
+    assert sure["success_sensed"]["interval"][0] > max(mode["interval"][1] for mode in nominal.values())
+    assert rows["nominal"]["expected_cost"] < rows["sure"]["expected_cost"]
+    motion, foot = (
+        rt.Trajectory.load(tmp_path / "sure.csv"),
+        rt.load_robot("hopper", floating=True).frame_position("foot"),
+    )
+    x, _, z = foot(motion.position[-1]).full().ravel()
+    assert 1 < x < 1.4
+    assert z == pytest.approx(0.24, abs=2e-3)
+    with opened(tmp_path / "report.html") as page:
+        assert_drawn_and_moving(page, 2, [0, 1.1])
 
 
 def test_ball_catch(tmp_path):

@@ -62,7 +62,7 @@ def _automatic(comparison: Comparison) -> Iterator[tuple[str, tuple[Figure, str]
 
 
 def _motions(rows: Sequence[Row]) -> tuple[Figure, str]:
-    """The motion of the joints that move most, with every branch of the first contact."""
+    """The motion of the joints that move most, with the branches from all contacts early to all late."""
     case = next(iter(rows[0].cases))
     references = [row.cases[case].trajectory for row in rows]
     names = references[0].joint_names
@@ -73,15 +73,13 @@ def _motions(rows: Sequence[Row]) -> tuple[Figure, str]:
     figure, axes = grid(len(series), len(rows), 1.45)
     last_contact = 0.0
     for column, row, reference in zip(axes.T, rows, references, strict=True):
-        solution, count = row.solution, len(row.solution.offsets) if isinstance(row.solution, HybridSolution) else 0
-        for index in range(count):
-            color, time = (
-                colormaps["coolwarm"](index / (count - 1) if count > 1 else 0.5),
-                solution.contact_times(index)[0],
-            )
-            last_contact = max(last_contact, solution.contact_times(index)[-1])
-            _draw(column, series, solution.branch(index), time, color=color, linewidth=1.3)
-        _draw(column, series, reference, None, color=_INK, linewidth=1.1)
+        counts = row.solution._branch_counts if isinstance(row.solution, HybridSolution) else []
+        for share in [0.5] if set(counts) == {1} else np.linspace(0, 1, max(counts, default=0)):
+            branches = [round(share * (count - 1)) for count in counts]
+            times, color = row.solution.contact_times(*branches), colormaps["coolwarm"](share)
+            last_contact = max(last_contact, *times)
+            _draw(column, series, row.solution.branch(*branches), times, color=color, linewidth=1.3)
+        _draw(column, series, reference, [], color=_INK, linewidth=1.1)
         column[0].set_title(row.name)
         column[-1].set_xlabel("time (s)")
     for ax, (quantity, joint) in zip(axes[:, 0], series, strict=True):
@@ -145,7 +143,7 @@ def _draw(
     axes: Sequence[Axes],
     series: Sequence[tuple[str, int]],
     motion: Trajectory,
-    dot: float | None,
+    dots: Sequence[float],
     *,
     color: object,
     linewidth: float,
@@ -153,7 +151,7 @@ def _draw(
     for ax, (quantity, joint) in zip(axes, series, strict=True):
         values = getattr(motion, quantity)[:, joint]
         ax.plot(motion.times, values, color=color, linewidth=linewidth)
-        if dot is not None:
+        for dot in dots:
             knot = np.searchsorted(motion.times, dot - 1e-9)
             ax.plot(
                 dot, values[knot], "o", color=color, markersize=3.5, markeredgecolor=_INK, markeredgewidth=0.4, zorder=3

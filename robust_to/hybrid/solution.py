@@ -114,6 +114,11 @@ class HybridSolution:
             plan = plan.branches[path[-1]].plan
         return tuple(path)
 
+    @property
+    def _branch_counts(self) -> list[int]:
+        """Per contact."""
+        return [last + 1 for last in compress(self._path([], latest=True), self.problem._is_contact)]
+
     @cached_property
     def _remembered(self) -> list[tuple[bool, list[int]]]:
         """Per phase, whether the costs from there on depend on the time, and on which earlier offsets."""
@@ -182,10 +187,9 @@ class Scheduler:
     def contact(self, time: float) -> None:
         """Switch branch. A contact beyond the planned ones changes nothing."""
         time, solution, event = checks.number(time, "time"), self._solution, len(self.branches)
-        latest = list(compress(solution._path(self.branches, latest=True), solution.problem._is_contact))
-        if event == len(latest):
+        if event == len(counts := solution._branch_counts):
             return
-        count = latest[event] + 1
+        count = counts[event]
         times = [solution.contact_times(*self.branches, index)[event] for index in range(count)]
         chosen = min(int(np.searchsorted(times, time + self._lead - 1e-9)), count - 1)
         self.branches += (chosen,)
