@@ -238,6 +238,15 @@ def test_the_suf_over_time():
     assert broken(audit) == {("push", "table")}
 
 
+def test_a_zero_suf_names_the_limit_that_the_motion_breaks():
+    robot = rt.load_robot("ur5").with_frame("tray", parent="tool0", position=[0, 0, 0.05])
+    robot = robot.with_object("cup", mass=0.2, size=[0.08, 0.08, 0.06], carried_by="tray", position=[0, 0, 0.03])
+    state = [[0, -1.2, 1.2, -1.57, 1.57, 0], [0] * 6, [11, 1, -1, 0, 0, 0]]
+    contacts = [rt.Contact("cup", on="tray", friction=0.4)]
+    suf = rt.smallest_unrejectable_force(state, "tray", robot=robot, contacts=contacts)
+    assert (suf.force[0], suf.limit, suf.part) == (0, ["friction"], ["cup"])
+
+
 @pytest.mark.parametrize("factor", [0.7, 1.3])
 def test_the_speed_factor_is_the_edge(factor):
     robot = rt.load_robot("z1")  # with damping

@@ -20,8 +20,8 @@ from robust_to.viz import figures, meshes, pages, scene
 from robust_to.viz.meshes import Item
 
 _RED, _GREY = "#c0394b", "#c5ccd6"
-_COLORS = ("#30638e", "#e08e0b", "#00798c", "#7b4b94")
-_MAX_MARKS, _POINTS = 200, 800
+_COLORS = ("#30638e", "#e08e0b", "#00798c", "#7b4b94", "#5b9a3c", "#8c564b", "#d670ad", "#222222")
+_MAX_MARKS, _POINTS, _NAMED = 200, 800, 4
 _CAPTION = "Red bands under the scrubber are the times at which a limit is broken, and a red ball shows where."
 
 
@@ -72,15 +72,17 @@ def _margins(audit: Audit) -> Figure:
     count = len(kinds) + (audit.suf is not None)
     figure = Figure(figsize=(11, 1.55 * count + 0.4), layout="constrained")
     axes = figure.subplots(count, 1, sharex=True, squeeze=False)[:, 0]
+    colors: dict[str, str] = {}
     for ax, kind in zip(axes, kinds, strict=False):
-        _draw(ax, [curve for curve in audit._curves if curve.limit == kind], audit)
+        _draw(ax, [curve for curve in audit._curves if curve.limit == kind], audit, colors)
         ax.set_ylabel(f"{kind}\nmargin (%)")
     if audit.suf is not None:
         finite = np.where(np.isfinite(audit.suf.force), audit.suf.force, np.nan)
         axes[-1].plot(audit.suf.times, finite, color=_COLORS[0], linewidth=1.3)
-        axes[-1].set(ylabel="SUF (N)", ylim=(0, None))
         for margin in (margin for margin in audit.margins if margin.limit == "push"):
             axes[-1].axhline(margin.value or 0.0, color=_RED, linewidth=0.8)
+        top = max(axes[-1].get_ylim()[1], 1.0)
+        axes[-1].set(ylabel="SUF (N)", ylim=(-0.05 * top, top))
     for breach in audit.violations[:_MAX_MARKS]:
         ax = axes[kinds.index(breach.limit) if breach.limit in kinds else -1]
         ax.axvspan(breach.start, breach.end, color="#f9e0e4", zorder=0)
@@ -89,15 +91,18 @@ def _margins(audit: Audit) -> Figure:
     return figure
 
 
-def _draw(ax: Axes, curves: Sequence[Curve], audit: Audit) -> None:
-    """One line for each part, and its worst as a dot. The tightest parts have a colour."""
+def _draw(ax: Axes, curves: Sequence[Curve], audit: Audit, colors: dict[str, str]) -> None:
+    """One line for each part, and its worst as a dot. The tightest parts have a colour, which they keep in `colors`."""
     worst = sorted((each for each in audit.margins if each.limit == curves[0].limit), key=lambda each: each.share)
-    lines = []
+    lines, taken = [], list[str]()
     for rank, margin in enumerate(worst):
         own = [curve for curve in curves if curve.part == margin.part]
         curve = max(own, key=lambda curve: (curve.broken.any(), -round(float(np.nanmin(curve.shares)), 2)))
-        rows, named = highest(-np.nan_to_num(curve.shares, nan=np.inf), _POINTS), rank < len(_COLORS)
-        style: dict[str, Any] = {"color": _COLORS[rank] if named else _GREY, "zorder": 3 - rank / len(worst)}
+        rows, named = highest(-np.nan_to_num(curve.shares, nan=np.inf), _POINTS), rank < _NAMED
+        if named:
+            kept = colors.setdefault(margin.part, _COLORS[len(colors) % len(_COLORS)])
+            taken.append(next(color for color in (kept, *_COLORS) if color not in taken))
+        style: dict[str, Any] = {"color": taken[-1] if named else _GREY, "zorder": 3 - rank / len(worst)}
         if np.isnan(curve.shares).any():  # Parts take turns, perhaps for a single instant.
             style |= {"marker": ".", "markersize": 2}
         lines += ax.plot(curve.times[rows], 100 * curve.shares[rows], linewidth=1.2 if named else 0.7, **style)
@@ -106,5 +111,5 @@ def _draw(ax: Axes, curves: Sequence[Curve], audit: Audit) -> None:
     ax.axhline(0, color=_RED, linewidth=0.8)
     lowest = 100 * worst[0].share
     ax.set_ylim(max(min(1.15 * lowest, 0) - 4, -310), min(ax.get_ylim()[1], 105))
-    labels = [margin.part.partition(" (its")[0] for margin in worst[: len(_COLORS)]]
+    labels = [margin.part.partition(" (its")[0] for margin in worst[:_NAMED]]
     ax.legend(lines[: len(labels)], labels, loc="center left", bbox_to_anchor=(1, 0.5), fontsize=8)

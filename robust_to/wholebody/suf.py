@@ -16,7 +16,7 @@ from scipy.spatial import ConvexHull
 from robust_to import checks
 from robust_to.checks import Array
 from robust_to.errors import InputError
-from robust_to.forces.programs import LinearPrograms
+from robust_to.forces.programs import LinearPrograms, margins
 from robust_to.models.contacts import Contact
 from robust_to.models.loads import Balance, Loads
 from robust_to.models.motors import PerJoint
@@ -117,8 +117,12 @@ class _Polytope:
         if distance > 0.99 * _FAR:
             return np.inf, np.zeros(3), ("", "")
         assert normal is not None
-        duals = self._program.highs.getSolution().row_dual if points else self._program.highs.getDualRay()[2]
-        cause = self._loads.blame(self._balance, np.zeros(1, int), np.array([duals]))[0]
+        if points:
+            duals = np.array([self._program.highs.getSolution().row_dual])
+        else:  # The motion alone breaks a limit. Name the worst: a proof of infeasibility may use limits that hold.
+            unpushed = self._balance._replace(demand=self._balance.demand[..., 3])
+            duals = margins(unpushed, self._loads.powered, self._loads.contacts.shares)[1]
+        cause = self._loads.blame(self._balance, np.zeros(1, int), duals)[0]
         return max(distance, 0.0) * self._loads.contacts.weight, normal, self._loads.all_causes[cause]
 
     def corners(self, most: float) -> Array:
