@@ -16,6 +16,7 @@ FLAGS = [
     "--disable-quic",
     "--enable-unsafe-swiftshader",
 ]
+ENVIRONMENT = dict(os.environ)  # A test's own TMPDIR is too long a path for Chromium's socket.
 
 
 @contextmanager
@@ -27,7 +28,7 @@ def opened(path):
     errors, requests, served = [], [], isinstance(path, str)
     address = path if served else path.as_uri()
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=FLAGS)
+        browser = playwright.chromium.launch(executable_path=chromium, args=FLAGS, env=ENVIRONMENT)
         page = browser.new_page(viewport={"width": 1100, "height": 1000}, offline=not served)
         page.set_default_timeout(120_000)
         page.on("pageerror", errors.append)

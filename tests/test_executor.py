@@ -49,7 +49,7 @@ def test_the_timing_is_at_the_edge_of_what_the_world_allows():
 
 @pytest.mark.parametrize("name", [name for name in catalogue.NAMES if name not in ("rod", "pendulum")])
 def test_every_built_in_robot_tracks_with_pinocchios_torques(name):
-    robot = rt.load_robot(name)
+    robot = rt.load_robot(name, mimic=False)
     robot = robot.with_motors(friction=0.1) if name == "talos" else robot  # Its grippers' friction is their limit.
     start = rt.inverse_kinematics(robot, [])
     path = rt.Path([0, 1], [start, start + 0.02], np.zeros((2, len(start))), robot=robot)
