@@ -41,7 +41,7 @@ def read(path: Path, joints: Sequence[str] | None) -> list[Column]:
     if suffix == ".npz":
         return of(trajectory_files.read_arrays(path), joints, path)
     if suffix in documents.SUFFIXES:
-        return of(_message(documents.unwrapped(documents.read(path)), path), joints, path)
+        return of(_message(documents.unwrapped(documents.read(path), path), path), joints, path)
     table = read_table(path, trajectory_files.MAX_SAMPLES + 1) if suffix == ".csv" else waypoint_formats.read(path)
     return _columns(table.names, table.values, joints, path)
 

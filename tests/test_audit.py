@@ -168,6 +168,14 @@ def test_rates_that_understate_the_motion_are_not_believed():
         assert any("does not fit" in note or "zero throughout" in note for note in audit.notes)
 
 
+@pytest.mark.parametrize("factor", [1.06, 1.2])
+def test_times_that_were_scaled_without_their_rates(factor):
+    times, *rows = wave(0.1)
+    audit = rt.check((times / factor, *rows), stage("x"), torque=8.4, acceleration=4.2)
+    assert broken(audit) == {("torque", "x"), ("acceleration", "x")}
+    assert abs(margin(audit, "torque", "x").value) == pytest.approx(0.8 * (np.pi * factor) ** 2, rel=2e-3)
+
+
 @settings(max_examples=6, derandomize=True, deadline=None)
 @given(amplitude=st.floats(0.01, 0.2), friction=st.floats(0.05, 1))
 def test_the_friction_that_a_block_needs(amplitude, friction):
@@ -221,6 +229,51 @@ def test_a_contact_that_slides_or_is_missing():
     audit = rt.check((times, position), walker(), contacts=FEET)
     assert broken(audit) == {("sliding", "sled")}
     assert audit.violations[0][:2] == pytest.approx((0.5, 1), abs=0.006)
+
+
+@pytest.mark.parametrize(("gravity", "expected"), [(G, set()), (0.9 * G, {("support", "base")})])
+def test_a_flight_in_rounded_numbers(gravity, expected):
+    """It pushes off within its contacts' tolerance, and then flies."""
+    times = np.linspace(0, 0.4, 201)
+    position = np.tile([0, 0, 0, 0, 0, 0, 1, 0.0], (len(times), 1))
+    position[:, 2] = 1.9 * times - gravity * times**2 / 2 + np.pi
+    feet = [replace(FEET[0], during=(0, 0.001))]
+    audit = rt.check((times, position.round(6)), walker(), contacts=feet)
+    assert broken(audit) == expected
+
+
+def test_an_object_whose_contact_names_no_carrier_slides_on_the_world():
+    audit = rt.check(wave(0.01), with_block(stage("x")), contacts=[rt.Contact("block", friction=0.4)])
+    assert broken(audit) == {("sliding", "block")}
+
+
+def test_a_timing_brings_its_pushed_frame():
+    audit = rt.check(rt.retime([0, 1], robot=stage("x", torque=20), limits=[rt.Push("table", 5)]))
+    assert audit.suf.force.min() == pytest.approx(5, rel=0.01)
+
+
+def test_a_humanoid_on_two_soles():
+    """Its programs are so degenerate that the simplex method leaves some undecided."""
+    hand, sole = "gripper_right_base_link", [[x, y, 0] for x in (-0.1, 0.1) for y in (-0.06, 0.06)]
+    still = ("gripper", "head", "arm_left", "arm_right_5", "arm_right_6", "arm_right_7")
+    lock = [name for name in rt.load_robot("talos").joint_names if name.startswith(still)]
+    robot = rt.load_robot("talos", floating=True, lock=lock).with_motors(rotor_inertia=0.2).with_payload(hand, mass=1)
+    bent = {
+        f"leg_{side}_{j}_joint": angle for side in ("left", "right") for j, angle in ((3, -0.4), (4, 0.8), (5, -0.4))
+    }
+    problem = rt.WholeBodyProblem(
+        robot,
+        duration=2,
+        tasks={0: rt.FramePosition(hand, [0.25, -0.4, 0.85]), 2: rt.FramePosition(hand, [0.5, -0.2, 1.2])},
+        contacts=[rt.Contact(f"{side}_sole_link", sole, friction=0.7) for side in ("left", "right")],
+        posture={"base.z": 1.0, "arm_right_4_joint": -1.0, "arm_right_2_joint": -0.3} | bent,
+        pushed_at=hand,
+        nodes=11,
+    )
+    plan = rt.MinTorque().solve(problem)
+    audit = rt.check(plan)
+    assert audit.passed
+    assert audit.suf.force.min() == pytest.approx(plan.metrics["suf_between"], rel=0.02)
 
 
 def test_our_contact_timing_passes_with_its_own_contacts():

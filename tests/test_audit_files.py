@@ -10,7 +10,7 @@ from browser import opened
 from commands import robust_to
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from rigs import G
+from rigs import G, stage
 from test_audit import broken, margin, swaying, wave
 from test_push_timing import FEET, walker
 
@@ -77,7 +77,10 @@ def test_rounding_never_makes_a_violation(rate, digits, jitter):
 def test_smoothing_a_noisy_log():
     times = np.arange(0, 2, 0.002)
     rows = times, wave(0.4, 3, times)[1] + np.random.default_rng(0).normal(0, 5e-5, len(times))
-    assert not rt.check(rows, acceleration=3.8).passed
+    audit = rt.check(rows, acceleration=3.8)
+    assert not audit.passed
+    assert "--smoothing" in str(audit)
+    assert "--smoothing" not in str(rt.check(wave(0.4, 3, times)[:2], acceleration=3.8))
     audit = rt.check(rows, acceleration=3.8, smoothing=0.15)
     assert audit.passed
     assert audit.speed_factor == pytest.approx(np.sqrt(3.8 / 3.6), rel=0.015)
@@ -97,6 +100,31 @@ def test_a_jump_of_the_velocity_breaks_the_acceleration_limit():
     bounce = rt.Trajectory([0, 1, 1, 2], [1, 0, 0, 1], [-1, -1, 1, 1], [0, 0, 0, 0])
     assert rt.check(bounce, velocity=1).passed
     assert rt.check(bounce, acceleration=100).violations == [(1, 1, "acceleration", "joint1")]
+
+
+@pytest.mark.parametrize("columns", [3, 4])
+def test_an_impact_is_named_and_is_no_torque(columns):
+    times = np.append(np.linspace(0, 1, 50), np.linspace(1, 2, 50))
+    falling = times - np.repeat([0, 2], 50)
+    rows = times, 1 - falling**2, -2 * falling, np.full(100, -2.0)
+    audit = rt.check(rows[:columns], stage("x"), torque=5)
+    assert margin(audit, "torque", "x").value == pytest.approx(-4)
+    assert "jumps at 1.000 s" in str(audit)
+
+
+def test_angles_that_look_like_degrees():
+    rows = TIMES, np.outer(TIMES, [90, 0, 0, 0, 0, 0])
+    assert ["--degrees" in str(rt.check(rows, "ur5", degrees=degrees)) for degrees in (False, True)] == [True, False]
+
+
+def test_a_display_trajectory_of_moveit(tmp_path):
+    points = [{"time_from_start": time, "positions": [2 * time]} for time in (0, 1, 2)]
+    one = {"joint_trajectory": {"joint_names": ["x"], "points": points}}
+    (tmp_path / "a.json").write_text(json.dumps({"model_id": "", "trajectory": [one]}))
+    assert rt.check(tmp_path / "a.json", velocity=4).speed_factor == pytest.approx(2, rel=1e-3)
+    (tmp_path / "a.json").write_text(json.dumps({"trajectory": [one, one]}))
+    with pytest.raises(rt.InputError, match="holds 2 trajectories"):
+        rt.check(tmp_path / "a.json", velocity=4)
 
 
 @pytest.mark.parametrize(
@@ -146,6 +174,8 @@ def test_the_scene_of_format_1(tmp_path):
         ("robot: cartpole\nfloating: perhaps", "value of floating"),
         ("payloads: [{frame: tip, mass: 1}]", "needs a robot"),
         ("robot: gone.urdf", "gone.urdf"),
+        ("robot: cartpole\nvelocity: 1\nvelocity: 9", "'velocity' stands more than once"),
+        ("robot: cartpole\ncontacts: [{frame: tip, friction: 0,4}]", "decimal comma. Write 0.4"),
         ("robot: [", "not valid YAML"),
         ("a0: &a0 [1, 1]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(12)), "limit of"),
     ],

@@ -108,7 +108,7 @@ def _audit(name: str, source: Any, recording: Recording, stated: dict[str, Any],
     kept = float(not any(curve.broken.any() for curve in curves if curve.limit not in _GEOMETRIC))
     speed = max(speed or 0.0, kept)
     speed = speed if dynamics is None else dynamics.speed(kept, speed)
-    frame, least = stated.get("pushed_at", getattr(source, "pushed_at", None)), stated.get("least_suf")
+    frame, least = stated.get("pushed_at", _pushed_at(source) if loads else None), stated.get("least_suf")
     if frame is not None or least is not None:
         suf = _suf(loads, frame, motion, curves)
     if suf is not None and (least := checks.number(least or 0, "least_suf", least=0)):
@@ -212,6 +212,12 @@ def _in_seconds(plan: Any) -> list[Contact]:
         each if each.during is None else replace(each, during=own)
         for each, own in zip(plan.contacts, spans, strict=True)
     ]
+
+
+def _pushed_at(source: Any) -> str | None:
+    """A whole-body plan's frame, or that of a timed path's first push."""
+    pushes = getattr(getattr(getattr(source, "_problem", None), "_dynamics", None), "pushes", ())
+    return pushes[0].frame if pushes else getattr(source, "pushed_at", None)
 
 
 def _suf(loads: Loads | None, frame: str | None, motion: Trajectory, curves: Sequence[Curve]) -> Suf:

@@ -21,6 +21,7 @@ from robust_to.models.loads import Balance, Loads
 _ROUGH, _SMOOTH = 10.0, 1e-4  # the greatest coefficient of friction that is tried, and the least
 _PLOTTED = 150  # instants at which the friction is found, besides those that need more than any before
 _PRECISION = 2e-4
+_SLACK = 1e-7, 5e-3
 
 
 def groups(loads: Loads) -> list[tuple[Array, Array]]:
@@ -42,13 +43,14 @@ class Group:
 
     Args:
         terms: By instant and entry of `v`: the efforts at rest, and what goes with the speed and with its square.
-        slack: By what share each limit gives way. Without it, a motion on the edge of tipping would have no forces.
+        tolerance: By what share each limit gives way. Without it, a motion on the edge of tipping would have no forces.
     """
 
     def __init__(
-        self, loads: Loads, members: Array, rows: Array, times: Array, frames: Frames, terms: Array, slack: float
+        self, loads: Loads, members: Array, rows: Array, times: Array, frames: Frames, terms: Array, tolerance: float
     ) -> None:
-        contacts, self.times, self._loads, self._rows, self._slack = loads.contacts, times, loads, rows, slack
+        contacts, self.times, self._loads, self._rows = loads.contacts, times, loads, rows
+        self._tolerance, self._slack = tolerance, float(np.clip(tolerance, *_SLACK))
         active = contacts.active(times) & np.isin(np.arange(len(contacts)), members)
         unit = contacts.with_friction(1.0)
         self._balance = loads.balance(terms, unit.generalized(frames, 0.0), active).of_rows(rows)
@@ -57,6 +59,8 @@ class Group:
         self._friction = np.maximum([each.friction for each in contacts.contacts], _SMOOTH)
         self._members, self._powered = members, loads.powered[rows]
         self._program = LinearPrograms(np.abs(self._balance.edges) + np.abs(self._sideways))
+        edges = (self._balance.edges + self._sideways) * self._balance.usable[..., None]
+        self._free = _unreachable(edges[..., ~self._powered])
 
     def evened(self) -> Group:
         """With one coefficient for all contacts."""
@@ -73,7 +77,11 @@ class Group:
         own = self._balance.at(instants)
         friction = np.minimum(scale * self._friction, np.maximum(self._friction, _ROUGH))[self._loads.contacts.owners]
         edges = own.edges + friction[:, None] * self._sideways[instants]
-        return own._replace(demand=own.demand @ [1, speed, speed**2], edges=edges)
+        demand = own.demand @ [1, speed, speed**2]
+        if self._free is not None:  # In flight or on one point, rounded numbers never balance exactly.
+            left = (self._free[instants] @ demand[:, ~self._powered, None])[..., 0]
+            demand[:, ~self._powered] -= left * (np.linalg.norm(left, axis=1, keepdims=True) <= self._tolerance)
+        return own._replace(demand=demand, edges=edges)
 
     def holds(self, instant: int, scale: float = 1.0, speed: float = 1.0, *, motors: bool = True) -> bool:
         demand, edges, lower, upper, usable = (part[0] for part in self._at(slice(instant, instant + 1), scale, speed))
@@ -163,6 +171,13 @@ class Group:
         return _threshold(
             lambda scale: self.holds(instant, scale, motors=motors), guess, self._least, _ROUGH / self._friction.min()
         )
+
+
+def _unreachable(edges: Array) -> Array | None:
+    """Per instant, the projection onto the loads that no sum of edges has a part in. None if there never is one."""
+    sizes, axes = np.linalg.eigh(edges.swapaxes(1, 2) @ edges)
+    axes = axes * (sizes < 1e-12)[:, None]
+    return axes @ axes.swapaxes(1, 2) if axes.any() else None
 
 
 def _threshold(holds: Callable[[float], bool], guess: float, least: float, most: float) -> float:

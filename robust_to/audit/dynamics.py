@@ -15,7 +15,6 @@ from robust_to.trajectory import Sample, Trajectory
 
 _INSTANTS = 2000  # at most, at which linear programs are solved
 _NUMBERS = 15_000_000  # in their matrices
-_SLACK = 1e-7, 5e-3
 
 
 class Dynamics:
@@ -34,7 +33,7 @@ class Dynamics:
         most = np.clip(_NUMBERS // max(len(loads.contacts.owners) * len(loads.sizes), 1), 50, _INSTANTS)
         self.rows = highest(np.abs(loads.scaled(terms[..., 2])).max(axis=1, initial=0), int(most))
         self._frames: Frames = loads.contacts.locate(q[self.rows])
-        shared = self._times[self.rows], self._frames, terms[self.rows], float(np.clip(tolerance, *_SLACK))
+        shared = self._times[self.rows], self._frames, terms[self.rows], tolerance
         self._groups = [contacts.Group(loads, members, rows, *shared) for members, rows in found if len(rows)]
 
     def curves(self) -> Iterator[Curve]:
@@ -45,9 +44,10 @@ class Dynamics:
         for group in self._groups:
             yield from group.curves(self._floor)
         times = self._times[self.rows]
-        for index in np.flatnonzero(~held.carried).tolist():
+        for index, carried in enumerate(held.carried):
             moved = held.sliding(self._frames, index, times)
-            yield within("sliding", held.names[index], times, moved, held.contacts[index].tolerance, 0.0)
+            if not carried or moved.max() > 1e-9:  # An object cannot move on the surface that carries it.
+                yield within("sliding", held.names[index], times, moved, held.contacts[index].tolerance, 0.0)
 
     def least_friction(self, curves: list[Curve]) -> float | None:
         """The least coefficient that would do for every contact; None where none would."""

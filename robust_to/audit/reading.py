@@ -52,6 +52,8 @@ def read(source: Any, robot: Robot | None, *, degrees: bool = False, smoothing: 
             given[kind], digits[kind] = values * units, derivatives.last_digit(values, units)
         elif own:
             notes.append(f"Only some joints have a {kind}, so none is used.")
+    if robot is not None and not degrees and _like_degrees(given["position"], robot):
+        notes.append("Some angles lie far past their limits. If they are in degrees, give --degrees.")
     result = recorded((stamps - origin) * tick, given, names, robot, str(what), digits=digits, smoothing=smoothing)
     return result._replace(notes=(*notes, *result.notes))
 
@@ -97,6 +99,13 @@ def _check_fit(
             raise InputError(f"{what} does not fit the robot. {unknown('joint', joint, names)}")
     unread = [each.heading for each in others if each.name.partition(".")[0] not in (*_KINDS, "effort", "control")]
     return [f"These columns are not read: {', '.join(unread):.200}."] if unread else []
+
+
+def _like_degrees(position: Array, robot: Robot) -> bool:
+    from robust_to.models import coordinates
+
+    lower, upper, _ = coordinates.limits(robot.model)
+    return bool((np.maximum(lower - position, position - upper) > np.pi)[:, _angles(robot, len(lower))].any())
 
 
 def _angles(robot: Robot | None, count: int) -> Array:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _RATES = ("velocity", "acceleration")
 _MISFIT = 0.25  # of all change in a column: what its rates may leave unexplained
+_DRIFT = 0.03  # the same, where it is all to one side, as when times were scaled and rates were not
 _DENSE = 20  # rows
 
 
@@ -78,16 +79,19 @@ def recorded(
     evidence["velocity"] += [derivatives.least_slopes(times, position, each, error, jitter) for each in reaches]
 
     estimated, source = list[str](), "positions"
+    smooth, jumps = position, np.zeros(0)
     for kind, below in zip(_RATES, ("position", "velocity"), strict=True):
         if kind == "acceleration" and not estimated:
-            source, rates[kind] = "velocities", _estimate(times, rates["velocity"], reach)[0]
             off = digits["velocity"] + 1e-9 * speeds
+            smooth, jumps = _without_jumps(times, rates["velocity"], off)
+            source, rates[kind] = "velocities", _estimate(times, smooth, reach)[0]
             evidence[kind] += [
                 derivatives.least_slopes(times, rates["velocity"], each, off, jitter) for each in reaches
             ]
         elif kind == "acceleration":
+            smooth = rates["velocity"]
             evidence[kind] += [derivatives.least_bends(times[apart], position[apart], each, error) for each in reaches]
-        wrong = _misfit(times, rates.get(below, position), given[kind], reach) if kind in given else None
+        wrong = _misfit(times, smooth, given[kind], reach, source == "positions") if kind in given else None
         if wrong is not None:
             notes.append(f"The {kind} of {names[wrong]} does not fit its {below}, so the dynamics do not use it.")
         if kind in given and wrong is None:
@@ -96,6 +100,13 @@ def recorded(
             estimated.append(kind)
     if estimated:
         notes.append(_method(estimated, source, times[apart], reach, float(error.max())))
+    if smoothing is None and estimated and _noisy(times, rates["acceleration"]):
+        notes.append("The estimated acceleration looks like noise. For a measured motion, give --smoothing.")
+    if jumps.size:
+        notes.append(
+            f"The velocity jumps at {jumps[0]:.3f} s{f', and {len(jumps) - 1} more times' * (len(jumps) > 1)}. No "
+            "motor can do that: it is taken for an impact, which torques and contact forces leave out."
+        )
     if len(times) == 2 and "acceleration" in estimated and source == "positions":
         notes.append("Two positions say nothing of the acceleration.")
     fastest = np.abs(rates["velocity"]).max(axis=1)
@@ -109,6 +120,20 @@ def _estimate(times: Array, values: Array, reach: float) -> list[Array]:
     """Of two rows at one time, the later counts."""
     apart = np.append(np.diff(times) > 0, True)
     return [each[np.cumsum(apart) - apart] for each in derivatives.estimate(times[apart], values[apart], reach)]
+
+
+def _without_jumps(times: Array, velocity: Array, error: Array) -> tuple[Array, Array]:
+    """The velocity less what it has gained between two rows of one time; and when it gained more than a trifle."""
+    jumps = np.diff(velocity, axis=0, prepend=velocity[:1]) * (np.diff(times, prepend=-np.inf) == 0)[:, None]
+    return velocity - jumps.cumsum(axis=0), times[(np.abs(jumps) > error + 1e-3 * np.abs(velocity).max()).any(axis=1)]
+
+
+def _noisy(times: Array, acceleration: Array) -> bool:
+    """Whether most of it cancels among neighbours, throughout."""
+    if len(times) < 5 * _DENSE:
+        return False
+    runs = acceleration[: len(times) // 10 * 10].reshape(-1, 10, acceleration.shape[1])
+    return bool(np.median(runs.std(axis=1).max(axis=1)) > np.abs(runs.mean(axis=1)).max(axis=1).mean())
 
 
 def _check_times(times: Array, position: Array | None, what: str) -> None:
@@ -146,8 +171,11 @@ def _continuous(times: Array, given: dict[str, Array], robot: Robot | None) -> d
     return given
 
 
-def _misfit(times: Array, values: Array, rates: Array, reach: float) -> int | None:
-    """A column whose changes lie well outside what its rates allow, where there are rows enough to tell."""
+def _misfit(times: Array, values: Array, rates: Array, reach: float, drifting: bool) -> int | None:
+    """A column whose changes lie well outside what its rates allow, where there are rows enough to tell.
+
+    With `drifting`, a little is enough if the rates are too small, or too great, throughout. Noise cancels in that sum.
+    """
     rows = np.unique(
         np.searchsorted(times, times[0] + np.arange(0, np.ptp(times), max(reach, np.ptp(times) / 200, 1e-9)))
     )
@@ -155,18 +183,20 @@ def _misfit(times: Array, values: Array, rates: Array, reach: float) -> int | No
         return None
     change, spans = np.diff(values[rows], axis=0), np.diff(times[rows])[:, None]
     low, high = (pick(pick.reduceat(rates, rows)[:-1], rates[rows[1:]]) * spans for pick in (np.minimum, np.maximum))
-    outside, total = np.abs(change - np.clip(change, low, high)).sum(axis=0), np.abs(change).sum(axis=0)
-    shares = outside / (total + 0.01 * total.max() + 1e-9)
-    return int(shares.argmax()) if shares.max() > _MISFIT else None
+    outside, total = change - np.clip(change, low, high), np.abs(change).sum(axis=0)
+    drift = np.abs((outside * np.sign(low + high)).sum(axis=0)) * drifting
+    shares = np.maximum(np.abs(outside).sum(axis=0) / _MISFIT, drift / _DRIFT) / (total + 0.01 * total.max() + 1e-9)
+    return int(shares.argmax()) if shares.max() > 1 else None
 
 
 def _method(estimated: Sequence[str], source: str, times: Array, reach: float, error: float) -> str:
     period = float(np.median(np.diff(times))) if len(times) > 1 else 0.0
     side = period * max(np.ceil(reach / period - 1e-6), 1) if period else 0.0
+    span = f"{2000 * side:.3g} ms" if side < 0.49 else f"{2 * side:.4g} s"
     text = (
         f"The {' and the '.join(estimated)} {'are' if len(estimated) > 1 else 'is'} estimated from the {source}, by "
-        f"central differences over {2000 * side:.3g} ms. A shorter peak is understated."
+        f"central differences over {span}. A shorter peak is understated."
     )
     if source == "positions" and side and error > 1e-9:
-        text += f" Rounding can put the acceleration in the dynamics off by {2 * error / side**2:.2g}."
+        text += f" Rounding can put the acceleration in the dynamics off by {2 * error / side**2:.2g} rad/s² or m/s²."
     return text

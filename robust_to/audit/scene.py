@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import os
 from collections.abc import Callable, Mapping
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +34,7 @@ def read_scene(path: Path, robot: Any = None, loading: Mapping[str, Any] | None 
     """
     checks.choice(path.suffix.lower(), "scene file suffix", documents.SUFFIXES)
     files.read_bytes(path, _MAX_BYTES)
-    document = documents.read(path)
+    document = documents.read(path, unique=True)
     try:
         if not isinstance(document, dict):
             raise InputError("it must hold keys and values, such as `robot: ur5`.")
@@ -57,6 +58,9 @@ def _plain(value: Any, budget: list[int], depth: int) -> Any:
     if budget[0] < 0 or depth > _MAX_DEPTH:
         raise InputError(f"it passes the limit of {_MAX_VALUES:,} values, or of {_MAX_DEPTH} levels.")
     if isinstance(value, dict):
+        for before, key in pairwise(value):  # Within braces, a comma starts the next key.
+            if key[:1].isdigit() and value[key] == "":
+                raise InputError(f"`{before}` has a decimal comma. Write {value[before]!s:.20}.{key:.20}.")
         return {k: _plain(v, budget, depth + 1) for k, v in value.items() if v not in (None, "", "null", "~")}
     if isinstance(value, list):
         return [_plain(each, budget, depth + 1) for each in value]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import highspy
@@ -13,6 +14,11 @@ from robust_to.models.loads import Balance
 
 _WORST = -1e4  # margin
 _STATUS = highspy.HighsModelStatus
+# Between directions only the cost changes, so the basis stays feasible for the primal simplex.
+_OPTIONS = {"solver": "simplex", "simplex_strategy": 4, "presolve": "off", "simplex_scale_strategy": 0}
+# A basis from elsewhere can be singular here, so each of these starts anew. Among a humanoid's many redundant edges,
+# neither simplex method always finds the proof that a program is infeasible.
+_RETRIES = ({"simplex_strategy": 1}, {"solver": "ipm"}, {"solver": "ipm", "presolve": "on"})
 
 
 class LinearPrograms:
@@ -26,8 +32,9 @@ class LinearPrograms:
         self._continuous = np.zeros(len(self._used), np.int32)
         self._basis: Any = None
         self.highs = highspy.Highs()
-        # Between directions only the cost changes, so the basis stays feasible for the primal simplex.
-        options = {"output_flag": False, "presolve": "off", "simplex_strategy": 4, "simplex_scale_strategy": 0}
+        self._set({"output_flag": False, **_OPTIONS})
+
+    def _set(self, options: Mapping[str, Any]) -> None:
         for name, value in options.items():
             self.highs.setOptionValue(name, value)
 
@@ -46,14 +53,14 @@ class LinearPrograms:
 
     def solve(self) -> bool:
         """Whether it is feasible."""
-        for strategy in (4, 1):
-            if strategy == 1:  # A basis from elsewhere can be singular here. Start anew, with the dual simplex.
+        for retry in (None, *_RETRIES):
+            if retry:
                 self.highs.clearSolver()
-                self.highs.setOptionValue("simplex_strategy", strategy)
+                self._set(retry)
             self.highs.run()
             status = self.highs.getModelStatus()
-            if strategy == 1:
-                self.highs.setOptionValue("simplex_strategy", 4)
+            if retry:
+                self._set(_OPTIONS)
             if status in (_STATUS.kOptimal, _STATUS.kInfeasible):
                 return bool(status == _STATUS.kOptimal)
         words = self.highs.modelStatusToString(status)

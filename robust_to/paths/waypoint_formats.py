@@ -39,7 +39,7 @@ def read(path: Path) -> Columns:
     if suffix == ".npy":
         return _npy(path)
     if suffix in documents.SUFFIXES:
-        return _document(documents.unwrapped(documents.read(path)), path)
+        return _document(documents.unwrapped(documents.read(path), path), path)
     if suffix in (".xls", ".xlsx", ".ods", ".npz", ".pkl", ".mat", ".bag"):
         raise InputError(f"Cannot read {suffix} files. Save {path} as CSV, TSV, text, JSON, NPY or YAML.")
     table = read_table(path, MAX_WAYPOINTS)

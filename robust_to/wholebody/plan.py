@@ -12,8 +12,9 @@ from scipy.optimize import nnls
 from robust_to import checks
 from robust_to.checks import Array
 from robust_to.models.contacts import ContactForces
+from robust_to.models.loads import Loads
 from robust_to.trajectory import Sample, Trajectory
-from robust_to.wholebody.suf import Suf, smallest_unrejectable_force
+from robust_to.wholebody.suf import Suf, measured, smallest_unrejectable_force
 
 if TYPE_CHECKING:
     from robust_to.nlp.program import ProgramSolution
@@ -64,8 +65,15 @@ class WholeBodyPlan(Trajectory):
         efforts = self._effort_at(self.node_times)[:, self._loads.motors.columns]
         result = {"rms_effort": float(np.sqrt(np.mean(efforts**2)))}
         if self.pushed_at is not None and np.isfinite(self.suf.force).all():
-            result = {"suf_mean": float(self.suf.force.mean()), "suf_min": float(self.suf.force.min()), **result}
-        return result
+            force = self.suf.force
+            result = {"suf_mean": force.mean(), "suf_min": force.min(), "suf_between": self._suf_between, **result}
+        return {name: float(value) for name, value in result.items()}
+
+    @cached_property
+    def _suf_between(self) -> float:
+        """The least at both ends of every step. There the acceleration jumps, and the optimizer does not look."""
+        loads, ends = Loads.of(self, None, None, None), Sample(self.position, self.velocity, self.acceleration)
+        return float(measured(loads, str(self.pushed_at), self.times, ends, self.times).force.min())
 
     def contact_forces(self, times: ArrayLike) -> dict[str, ContactForces]:
         """By contact, the forces within the limits that are nearest to the step's own. `effort` goes with them."""
