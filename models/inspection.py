@@ -71,15 +71,26 @@ def _problems(robot: Robot, joints: list[dict[str, Any]]) -> Iterator[str]:
     single = [joint for joint in joints if joint["type"] not in ("planar", "floating")]
     followers = {each.follower for each in description.couplings}
     driven = [joint for joint in single if joint["name"] not in followers]
+    weight = 9.81 * sum(inertia.mass for inertia in model.inertias)
     found = {
         "No position limits, or a range of no width, so any position is allowed": [
             joint["name"] for joint in single if joint["type"] != "continuous" and joint["upper"] is None
+        ],
+        "The range spans more than ten turns. It may be in degrees, but is read as radians": [
+            joint["name"]
+            for joint in single
+            if joint["type"] == "revolute" and 20 * np.pi < (joint["upper"] or 0) - (joint["lower"] or 0) <= 720
         ],
         "No velocity limit, or one of zero, so any speed is allowed": [
             joint["name"] for joint in driven if joint["velocity"] is None
         ],
         "No effort limit, or one of zero, so any torque is allowed": [
             joint["name"] for joint in driven if joint["effort"] is None
+        ],
+        "The effort limit is over ten times the robot's weight at a metre. It may be a placeholder": [
+            joint["name"]
+            for joint in driven
+            if joint["type"] != "prismatic" and (joint["effort"] or 0) > 10 * weight > 0
         ],
         "Friction takes the whole effort limit, so these cannot move. Lock them, or use with_motors": [
             joint["name"] for joint in single if joint["effort"] and joint["friction"] >= joint["effort"]

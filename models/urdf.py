@@ -23,6 +23,9 @@ from robust_to.models import couplings, trees
 from robust_to.models.description import GREY, MAX_LINKS, Coupling, Description, Loop, Shape, some
 from robust_to.models.packages import Packages
 
+_SWAPPED = "The lower limit is above the upper, so neither is kept. Swap them"
+_NO_AXIS = "The axis is zero, so the dynamics are wrong. Give these joints one"
+
 
 def read(root: Element, path: Path, packages: Packages, floating: bool) -> tuple[pin.Model, Description]:
     links = root.findall("link")
@@ -31,8 +34,9 @@ def read(root: Element, path: Path, packages: Packages, floating: bool) -> tuple
     if not links:
         raise InputError(f"{path} has no <link>. It may be an SRDF, or hold only macros for another file to call.")
     _check_tree(root, path)
-    model = _model(root, path, floating)
     moving = [joint for joint in root.findall("joint") if joint.get("type") != "fixed"]
+    warnings = tuple(_slips(moving))
+    model = _model(root, path, floating)
     tied, notes = _mimics(moving, path)
     colors = {each.get("name"): color for each in root.iter("material") if (color := each.find("color")) is not None}
     visuals, collisions = (
@@ -41,7 +45,7 @@ def read(root: Element, path: Path, packages: Packages, floating: bool) -> tuple
     )
     order = tuple(joint.attrib["name"] for joint in moving)
     loops = tuple(_loops(root, model))
-    return model, Description(path, "URDF", order, visuals, collisions, tied, loops, notes=notes)
+    return model, Description(path, "URDF", order, visuals, collisions, tied, loops, notes=notes, warnings=warnings)
 
 
 def _check_tree(root: Element, path: Path) -> None:
@@ -68,6 +72,22 @@ def _check_tree(root: Element, path: Path) -> None:
         rooted |= chain
 
 
+def _slips(moving: list[Element]) -> Iterator[str]:
+    """What the parser takes without a word."""
+    found: dict[str, list[str]] = {}
+    for joint in moving:
+        try:
+            lower, upper = (_numbers(joint.find("limit"), key, (0,))[0] for key in ("lower", "upper"))
+            axis = _numbers(joint.find("axis"), "xyz", (1, 0, 0))
+        except ValueError:
+            continue
+        if lower > upper and joint.get("type") in ("revolute", "prismatic"):
+            found.setdefault(_SWAPPED, []).append(joint.get("name", ""))
+        if not any(axis) and joint.get("type") in ("revolute", "prismatic", "continuous"):
+            found.setdefault(_NO_AXIS, []).append(joint.get("name", ""))
+    yield from (f"{words}: {some(names)}." for words, names in found.items())
+
+
 def _model(root: Element, path: Path, floating: bool) -> pin.Model:
     """Whatever the parser cannot read of the joints and inertias is an error, never a default."""
     root = deepcopy(root)
@@ -87,6 +107,10 @@ def _model(root: Element, path: Path, floating: bool) -> pin.Model:
             failure = str(error)
         log.seek(0)
         causes = re.findall(r"^Error:\s*(.+)", log.read().decode(errors="replace"), re.MULTILINE)
+    for joint in root.findall("joint") if failure or causes else ():
+        for key in ("effort", "velocity"):
+            if any(limit.attrib[key].strip().startswith("-") for limit in joint.findall("limit")):
+                causes.append(f"the {key} limit of {joint.get('name')!r} is negative")
     if failure or causes:
         raise InputError(f"{path} is not a valid URDF: {'; '.join(causes) or failure}")
     for name, inertia in zip(model.names, model.inertias, strict=True):

@@ -54,6 +54,17 @@ def test_continuous_joints_in_every_solver(tmp_path):
         rt.load_waypoints(file, robot=robot)
 
 
+def test_slips_in_a_joint_are_named(tmp_path):
+    with pytest.warns(UserWarning, match="lower limit is above the upper.*: shoulder\\."):
+        load(tmp_path, ARM.replace('lower="-2"', 'lower="3"', 1))
+    with pytest.warns(UserWarning, match="axis is zero.*: shoulder\\."):
+        load(tmp_path, ARM.replace('xyz="0 1 0"', 'xyz="0 0 0"', 1))
+    with pytest.raises(rt.InputError, match="effort limit of 'shoulder' is negative"):
+        load(tmp_path, ARM.replace('effort="50"', 'effort="-50"', 1))
+    assert "read as radians: shoulder." in problems(tmp_path, ARM.replace('"-2" upper="2"', '"-120" upper="120"', 1))
+    assert "placeholder: shoulder." in problems(tmp_path, ARM.replace('effort="50"', 'effort="1000"', 1))
+
+
 @pytest.mark.parametrize("limit", ['lower="-2" upper="2" effort="0" velocity="0"', 'lower="-2" upper="2"', ""])
 def test_limits_that_are_zero_or_missing(tmp_path, limit):
     text = urdf(link("upper"), joint("shoulder", "base", "upper", limit=limit))
