@@ -65,7 +65,8 @@ def solve_or_explain(
         plain()  # If the path has no timing at all, that is the error.
     wanted = " and ".join(f"{push.force:g} N at {push.frame}" for push in dynamics.pushes)
     found = " and ".join(f"{_floored(push.force * largest / greatest):g} N" for push in dynamics.pushes)
-    raise InfeasibleError(f"No timing rejects {wanted}. The largest push that can be rejected is {found}. {reason}")
+    largest_is = "The largest push that can be rejected is" if len(pushes) == 1 else "Lowered together, they fit at"
+    raise InfeasibleError(f"No timing rejects {wanted}. {largest_is} {found}. {reason}")
 
 
 def _largest(fault: Callable[[float], str], most: float, precision: float, reason: str) -> tuple[float, str]:
