@@ -85,15 +85,17 @@ def test_branches_pass_a_certain_contact_that_leaves_no_room_to_rejoin():
     assert abs(early[-19] - late[-19]) > 1e-6
 
 
-def test_too_few_steps_between_contacts():
+def test_branches_stay_apart_in_a_phase_too_short_to_rejoin_in():
     problem = rally(2, phases=[rt.Phase(nodes=nodes, step=(0.01, 0.5)) for nodes in (8, 4, 10)])
-    with pytest.raises(
-        rt.InputError, match="Contact 1 and contact 2 are too close to rejoin between: phase 2 has 4 steps"
-    ):
-        rt.Sure(3).solve(problem)
-    assert rt.Sure(3, rejoin_nodes=10).solve(problem).expected_cost == pytest.approx(
-        rt.Tree(3).solve(problem).expected_cost
+    early, late, never, tree = (
+        each.solve(problem)
+        for each in (rt.Sure(3, rejoin_nodes=3), rt.Sure(3, rejoin_nodes=7), rt.Sure(3, rejoin_nodes=30), rt.Tree(3))
     )
+    assert early._variables < late._variables < never._variables == tree._variables
+    np.testing.assert_array_equal(late.branch(0, 0).position[-6:], late.branch(0, 2).position[-6:])
+    assert never.expected_cost == pytest.approx(tree.expected_cost)
+    with pytest.raises(rt.InputError, match="or lower rejoin_nodes"):
+        rt.Sure(3).solve(rally(12, nodes=5))
 
 
 def gates(gap):
@@ -112,9 +114,66 @@ def gates(gap):
     )
 
 
-def test_ranges_that_overlap():
-    with pytest.raises(rt.InputError, match="too close to rejoin between: their ranges overlap"):
-        rt.Sure(3).solve(gates(0.15))
+ROBUST = [rt.Sure(2, rejoin_nodes=3), rt.Tree(2), rt.RobustPhase(2)]
+SLOWING = {"reset": lambda q, v: [q, 0.5 * v], "lasting": True}
+
+
+def gate(place, uncertainty=0.05, **others):
+    return rt.ContactEvent(guard=lambda q: place - q, uncertainty=uncertainty, **others)
+
+
+def through(*events, **changes):
+    """This puck can turn back, and so reach a gate that it has already passed."""
+    phases = [rt.Phase(nodes=6, step=(0.001, 0.3))] * (len(events) + 1)
+    return bounce(**{"events": events, "goal": [2, 0], "phases": phases} | changes)
+
+
+@pytest.mark.parametrize("formulation", ROBUST, ids=lambda f: f.name)
+@pytest.mark.parametrize(
+    "problem",
+    [
+        lambda: gates(0.15),
+        lambda: through(gate(1), gate(1.06)),
+        lambda: through(gate(1, **SLOWING), gate(1.06)),
+        lambda: through(gate(1, 0), gate(1.03)),
+        lambda: through(gate(1), gate(1.03, 0)),
+        lambda: through(gate(0.5), gate(1), gate(1.06)),
+    ],
+    ids=["no way back", "a way back", "a reset", "the first certain", "the second certain", "after another"],
+)
+def test_ranges_that_overlap(formulation, problem):
+    with pytest.raises(rt.InputError, match="too close: their ranges overlap"):
+        formulation.solve(problem())
+
+
+@pytest.mark.parametrize("formulation", ROBUST[:2], ids=lambda f: f.name)
+def test_ranges_that_only_seem_to_overlap(formulation):
+    ball = rt.System(lambda x, u: [x[1], u - 9.81], states=["z", "w"], controls=["u"], limits={"u": (0, 30)})
+    floor, again = (
+        rt.ContactEvent(guard=lambda q: q, reset=lambda q, v: [q, -0.7 * v], uncertainty=0.05) for _ in range(2)
+    )
+    dropped = {"system": ball, "start": [1, 0], "goal": [0.5, 0]}
+    on_the_way_back = rt.ContactEvent(guard=lambda q: q - 0.98, uncertainty=0.05)
+    for problem in (
+        through(gate(1), gate(1.12)),
+        through(gate(1), on_the_way_back, goal=[0, 0]),
+        through(floor, floor, **dropped),
+        through(floor, again, **dropped),
+    ):
+        assert formulation.solve(problem).half_widths == pytest.approx([0.05, 0.05])
+
+
+@pytest.mark.parametrize("formulation", [rt.Nominal(), *ROBUST], ids=lambda f: f.name)
+def test_events_in_the_wrong_order(formulation):
+    with pytest.raises(rt.InputError, match=r"Contact 1 and contact 2 are in the wrong order.* already -0\.5"):
+        formulation.solve(through(gate(1.5), gate(1)))
+
+
+def test_the_wrong_order_is_named_where_no_plan_is_found():
+    with pytest.raises(rt.InputError, match="are in the wrong order"):
+        rt.Sure(2, rejoin_nodes=3).solve(through(gate(1.03, 0.3), gate(1, 0.3), system=puck(force=3)))
+    with pytest.raises(rt.SolverError, match=r"No nominal plan.* may be in the wrong order"):
+        rt.Sure(2).solve(gates(-0.5))
 
 
 def test_too_little_room_for_the_controls_to_rejoin_in():

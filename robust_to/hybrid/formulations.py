@@ -8,6 +8,7 @@ from typing import Any
 
 from robust_to import checks
 from robust_to.errors import InputError
+from robust_to.hybrid import order
 from robust_to.hybrid.layout import Layout
 from robust_to.hybrid.phases import MAX_NODES
 from robust_to.hybrid.plan import Plan
@@ -30,6 +31,7 @@ class _Formulation:
         """A locally optimal plan. The formulation finds its own initial guess.
 
         Raises:
+            InputError: Two contacts are in the wrong order, or their ranges overlap.
             SolverError: No plan was found. The error names the constraints at fault.
         """
         checks.instance(problem, "problem", HybridProblem)
@@ -54,7 +56,9 @@ class Nominal(_Formulation):
 
     def _plan(self, solves: WarmStart) -> Plan:
         Layout().check_size(solves.problem)
-        return solves.nominal()
+        plan = solves.nominal()
+        order.check(solves.problem, plan)
+        return plan
 
 
 @dataclass(frozen=True)
@@ -102,8 +106,8 @@ class Sure(_Branching):
 
     Args:
         branches: How many contacts, spread evenly over the uncertainty.
-        rejoin_nodes: How many of the next phase's steps each branch has to itself. With all of them, this is `Tree`.
-            After a touchdown, they count from the lift-off.
+        rejoin_nodes: How many of the next phase's steps each branch has to itself. After a touchdown, they count from
+            the lift-off. In a phase that has no more steps than these, the branches stay apart, as in `Tree`.
         branch_cost: "expected" weighs each branch by its probability. "sum" counts each in full. "per-node" also
             drops the time step from the branches' running cost, which presses them to need little control.
         name, solver_options: As in `Nominal`.

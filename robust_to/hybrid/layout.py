@@ -37,7 +37,7 @@ class Layout:
         """The phase in which the branches of an event meet, or None if they never do.
 
         It is the first with room for `rejoin_nodes` in which the uncertain surface no longer holds the robot: until
-        then, each branch stands at a height of its own.
+        then, each branch stands at a height of its own. Branches that reach the next uncertain contact stay apart.
         """
         later, contact = problem._stages[event + 1 :], problem._contacts[event]
         if self.rejoin_nodes is None or all(self.rejoin_nodes >= stage.nodes for stage in later):
@@ -48,16 +48,12 @@ class Layout:
             if not standing and self.rejoin_nodes < stage.nodes:
                 return index
             if index < problem._events and self.count(problem, index) > 1:
-                if not standing and self.rejoin_nodes == stage.nodes:
+                if not standing:
                     return None
-                reason = (
-                    f"{label(standing[0])!r} still stands on the first, at another place in each branch. Let it lift "
-                    "off in between, give one of the two no uncertainty"
-                    if standing
-                    else f"phase {index + 1} has {stage.nodes} steps, and rejoin_nodes is {self.rejoin_nodes}. Give "
-                    "the phase more nodes, lower rejoin_nodes"
+                raise InputError(
+                    f"{too_close(problem, event, index)}: {label(standing[0])!r} still stands on the first, at another "
+                    "place in each branch. Let it lift off in between, give one of the two no uncertainty, or use Tree."
                 )
-                raise InputError(f"{too_close(problem, event, index)}: {reason}, or use Tree.")
         return None
 
     def check_size(self, problem: HybridProblem) -> None:
@@ -69,9 +65,10 @@ class Layout:
                 own += (self.rejoin_nodes or 0) - rest[meeting]
             rest[event] = problem._stages[event].nodes + rest[event + 1] + (count - 1) * (own + 1)
         if rest[0] > MAX_NODES:
-            raise InputError(
-                f"The plan would have {rest[0]:,} nodes; the limit is {MAX_NODES:,}. Use fewer branches or nodes."
-            )
+            advice = "Use fewer branches or nodes"
+            if self.rejoin_nodes and any(self.rejoin_nodes >= stage.nodes for stage in problem._stages[1:]):
+                advice += ", or lower rejoin_nodes: branches only rejoin in a phase that has more steps than that"
+            raise InputError(f"The plan would have {rest[0]:,} nodes; the limit is {MAX_NODES:,}. {advice}.")
 
 
 def too_close(problem: HybridProblem, first: int, second: int, verb: str = "are") -> str:

@@ -8,11 +8,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice, pairwise
 
-import numpy as np
-
 from robust_to.checks import Array
-from robust_to.errors import InputError, SolverError
-from robust_to.hybrid import guesses
+from robust_to.errors import SolverError
+from robust_to.hybrid import guesses, order
 from robust_to.hybrid.layout import Layout, too_close
 from robust_to.hybrid.phases import Stage
 from robust_to.hybrid.pieces import Functions
@@ -48,7 +46,8 @@ class WarmStart:
             except SolverError as error:
                 failures.append(error)
         nearest = min(failures, key=lambda error: error.violations[0].amount if error.violations else 0.0)
-        raise _explained(nearest, f"No nominal plan was found from {len(failures)} initial guesses.")
+        hint = order.hint(self.problem, next(guesses.nominal(self.functions)))
+        raise _explained(nearest, f"No nominal plan was found from {len(failures)} initial guesses.{hint}")
 
     def sketch(self) -> Plan:
         """A nominal plan that is good enough to start from: roughly solved, on a third of the nodes."""
@@ -72,20 +71,21 @@ class WarmStart:
             try:
                 plan, earlier = self._solve(layout, origin, guess, [fraction * c.half_width for c in contacts], earlier)
             except SolverError as error:
-                if not failures and layout.rejoin_nodes is not None:
-                    _refuse_overlap(self.functions, guess)
                 failures += [error] if fraction == 1 else []
                 fraction = (reached + fraction) / 2
                 continue
             if fraction == 1:
                 widths = [None if c.widest and index in ahead else c.half_width for index, c in enumerate(contacts)]
-                return self._solve(layout, origin, guess, widths, earlier)[0] if None in widths else plan
+                plan = self._solve(layout, origin, guess, widths, earlier)[0] if None in widths else plan
+                order.check(self.problem, plan, len(origin.offsets), origin.time)
+                return plan
             reached, fraction = fraction, min(1.0, 2 * fraction - reached)
         if origin.offsets:
             context = f"No plan was found to follow the contact at offset {origin.offsets[-1]:g}."
         else:
+            order.check_spread(self.functions, guess)
             context = f"The widest robust plan that was found covers {reached:.0%} of the uncertainty."
-            context += _rejoining_at_fault(self.problem, layout, failures[-1])
+            context += order.hint(self.problem, guess) or _rejoining_at_fault(self.problem, layout, failures[-1])
         raise _explained(failures[-1], context)
 
     def _solve(
@@ -102,26 +102,6 @@ class WarmStart:
         self.last_seconds = time.perf_counter() - began
         self.last_variables = sum(values.size for values in solution.variables.values())
         return plan, solution.variables
-
-
-def _refuse_overlap(functions: Functions, nominal: Plan) -> None:
-    """Explain a failure by two contacts in a row, the second of which can come before the first is past."""
-    problem, clock = functions.problem, 0.0
-    for event, arc in enumerate(list(nominal.follow([0] * problem._events))[:-2]):
-        first, second = problem._contacts[event : event + 2]
-        reset, end = functions.resets[event], clock + arc.times[-1]
-        if first.half_width and second.half_width and problem._again[event] != event + 1 and not first.released:
-            state = guesses.spread(problem, event, arc, clock, np.array([1, -1]) * first.half_width)[1].states[-1]
-            state = reset.guess(state, end)[0].full().ravel() if reset else state
-            rate = problem._stages[event + 1].system.dynamics(state, arc.controls[-1]).full().ravel()
-            gap, soon = (problem._at(second.guard, state + h * rate, t=end + h).item() for h in (0, 1e-6))
-            if soon < gap <= second.half_width:
-                raise InputError(
-                    f"{too_close(problem, event, event + 1)}: their ranges overlap. Where {first.name} may still "
-                    f"come, the next guard is {gap:.3g}, and must be above its uncertainty, {second.half_width:g}. "
-                    "Move them apart, or lessen their uncertainty."
-                ) from None
-        clock = end
 
 
 def _rejoining_at_fault(problem: HybridProblem, layout: Layout, error: SolverError) -> str:
