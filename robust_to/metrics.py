@@ -20,10 +20,12 @@ class Outcomes:
     Attributes:
         causes: Per trial, why it failed; empty where it succeeded.
         samples: By name, the value that each trial drew.
+        missed_contact: Per trial, whether it ended with a planned contact still to come. Empty if that is not judged.
     """
 
     causes: Sequence[str]
     samples: Mapping[str, Array]
+    missed_contact: Sequence[bool] = ()
 
     @property
     def rate(self) -> float:
@@ -40,12 +42,19 @@ class Outcomes:
         """How often each cause of failure came up, most frequent first."""
         return dict(Counter(cause for cause in self.causes if cause).most_common())
 
+    @property
+    def successes_without_contact(self) -> int:
+        """How many of the successes missed a planned contact."""
+        return sum(missed and not cause for cause, missed in zip(self.causes, self.missed_contact, strict=False))
+
     def __float__(self) -> float:
         return self.rate
 
     def __repr__(self) -> str:
         low, high = self.interval
-        return f"<Outcomes: {self.rate:.1%} of {len(self.causes)} succeed ({low:.1%} to {high:.1%}); {self.failures}>"
+        rate = f"{self.rate:.1%} of {len(self.causes)} succeed ({low:.1%} to {high:.1%})"
+        missed = f", {count} without a planned contact" if (count := self.successes_without_contact) else ""
+        return f"<Outcomes: {rate}{missed}; {self.failures}>"
 
 
 Metric = float | Outcomes
@@ -60,9 +69,14 @@ def wilson(rate: float, count: int) -> tuple[float, float]:
 
 def combined(values: Sequence[Metric]) -> Metric:
     """One metric over several cases: trials are pooled, and numbers averaged."""
-    pooled = [value for value in values if isinstance(value, Outcomes)]
-    if len(pooled) < len(values):
-        return float(np.mean([float(value) for value in values]))
-    shared = [name for name in pooled[0].samples if all(name in part.samples for part in pooled)]
-    samples = {name: np.concatenate([part.samples[name] for part in pooled]) for name in shared}
-    return Outcomes([cause for part in pooled for cause in part.causes], samples)
+    trials = [value for value in values if isinstance(value, Outcomes)]
+    return pooled(trials) if len(trials) == len(values) else float(np.mean([float(value) for value in values]))
+
+
+def pooled(parts: Sequence[Outcomes]) -> Outcomes:
+    """All their trials as one set."""
+    shared = [name for name in parts[0].samples if all(name in part.samples for part in parts)]
+    samples = {name: np.concatenate([part.samples[name] for part in parts]) for name in shared}
+    judged = all(len(part.missed_contact) for part in parts)
+    missed = [each for part in parts for each in part.missed_contact] if judged else ()
+    return Outcomes([cause for part in parts for cause in part.causes], samples, missed)

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from scipy.stats import binomtest
-from systems import around, bounce, cartpole, puck
+from systems import around, bounce, cartpole, puck, rally
 
 import robust_to as rt
 from robust_to.metrics import Outcomes
@@ -176,6 +176,31 @@ def test_built_in_causes(bouncing):
     assert rt.Simulator(duration=4).run(solution, {"offset": 0.1}).success
 
 
+def test_a_success_without_the_bounce_is_counted_and_can_be_refused(bouncing):
+    lenient, strict = (rt.Simulator(rt.Lqr(10, 1, rate=100), require_contacts=each) for each in (False, True))
+    missed, made = (lenient.run(bouncing, {"offset": offset}) for offset in (-5, 0))
+    assert (missed.success, missed.missed_contact, made.success, made.missed_contact) == (True, True, True, False)
+    assert [strict.run(bouncing, {"offset": offset}).failure for offset in (-5, 0)] == ["no contact", ""]
+
+    counted, refused = (rt.Trials(each, vary={"offset": (-1, 0)}, count=12).run(bouncing) for each in (lenient, strict))
+    assert list(counted.missed_contact) == list(counted.samples["offset"] < 1 - missed.trajectory.position.max())
+    assert 0 < counted.successes_without_contact == refused.failures["no contact"] < 12
+    assert (counted.rate, refused.successes_without_contact) == (1, 0)
+    assert f"{counted.successes_without_contact} without a planned contact" in repr(counted)
+
+
+@pytest.mark.parametrize(
+    ("events", "allowed", "cause"), [(1, None, "extra contact"), (2, None, "extra contact"), (1, 5, "soft")]
+)
+def test_an_unplanned_contact_is_named_before_the_rules_that_it_breaks(events, allowed, cause):
+    """The wall is so near that the blind reference drives the puck into it again."""
+    solution = rt.Nominal().solve(rally(events))
+    world = {"offset" if events == 1 else "offset_1": 0.8}
+    rules = {"soft": lambda t: t > 0.15}
+    run = rt.Simulator(rt.Lqr(1000, 1), contact_failures=rules, max_contacts=allowed).run(solution, world)
+    assert ([touch.event for touch in run.contacts], run.failure) == ([0, 0], cause)
+
+
 def test_outcomes_depend_on_the_seed_alone(sure):
     simulator = rt.Simulator(DESIGN, failures={"cart": lambda q, offset: q[0] - 0.04 < -0.5 + offset})
     trials = rt.Trials(simulator, vary={"offset": (0.1, 0.3), "restitution": (0.3, 0.9)}, count=30, seed=3)
@@ -218,6 +243,7 @@ def test_efforts_saturate_under_acceleration_control():
         (lambda s: rt.Trials(vary={"wall": (0, 1)}).run(s), "Unknown parameter 'wall'.*offset"),
         (lambda s: rt.Trials(vary={"offset": (1, 0)}), "reversed"),
         (lambda s: rt.Trials(vary={"offset": (0, 2)}).run(s), "start beyond the guard"),
+        (lambda s: rt.Simulator(require_contacts="no"), "require_contacts"),
         (lambda s: rt.Trials(count=0), "number of trials"),
         (lambda s: rt.Simulator(rt.Lqr([1, 2, 3])).run(s), "state_weight has 3 entries, but needs 2"),
         (lambda s: rt.Simulator(rt.Lqr(1, 0)).run(s), "positive definite"),

@@ -51,6 +51,11 @@ class Setup:
         self.tolerance = checks.vector(simulator.tolerance, "tolerance", problem.system.states, broadcast=True)
         checks.number(self.tolerance.min(), "tolerance", positive=True)
         self.max_contacts = sum(problem._is_contact) if simulator.max_contacts is None else simulator.max_contacts
+        # A lasting contact, such as a catch, is part of the task. A bounce is only a means, unless it is required.
+        planned = np.flatnonzero(problem._is_contact).tolist()
+        lasting = [event for event, contact in enumerate(problem._contacts) if contact.lasting]
+        self.last_contact = max(planned, default=-1)
+        self.last_required = max(lasting + planned if simulator.require_contacts else lasting, default=-1)
         systems = [stage.system for stage in problem._stages]
         self.ground: Ground | None = None
         plant: Callable[..., Plant] = Plant
@@ -115,6 +120,11 @@ class Batch:
         for trial in np.flatnonzero(self._running & self._contact_is_due(np.arange(count))).tolist():
             self._end(trial, "no contact")
         return self
+
+    @property
+    def missed_contact(self) -> list[bool]:
+        """Per trial, whether a planned contact has not come."""
+        return (self._passed <= self._setup.last_contact).tolist()
 
     def _tick(self, time: float) -> Step:
         setup, table, trials = self._setup, self._table, np.flatnonzero(self._running)
@@ -191,15 +201,16 @@ class Batch:
             self._end(trial, "reset has no solution")
             return before
         self.touches[trial].append(Touch(event, time, before, after))
-        if event == self._passed[trial]:
+        if planned := event == self._passed[trial]:
             self._pass(trial, time)
         if self._record:
             self.log.append((time, after, control, self._passed[trial]))
         failed = setup.contact_check(before, after, [], time, *self._world(trial)).full().ravel()
-        if failed.any():
-            self._end(trial, setup.contact_failures[failed.argmax()])
-        if len(self.touches[trial]) > setup.max_contacts:
-            self._end(trial, "extra contact")
+        spare = setup.max_contacts - len(self.touches[trial])
+        if spare < 0 or failed.any():
+            # A contact for which the plan leaves no room is the cause itself, whatever rule it breaks as well.
+            extra = spare < (0 if planned else sum(setup.problem._is_contact[self._passed[trial] :]))
+            self._end(trial, "extra contact" if extra else setup.contact_failures[failed.argmax()])
         return after
 
     def _world(self, trial: int) -> list[Array]:
@@ -232,9 +243,7 @@ class Batch:
         self._last_row[trial] = self._row[trial] + len(table.states) - 1
 
     def _contact_is_due(self, trials: Array) -> Array:
-        """A lasting contact, such as a catch, is part of the task. A bounce is only a means."""
-        lasting = [index for index, contact in enumerate(self._setup.problem._contacts) if contact.lasting]
-        return self._passed[trials] <= max(lasting, default=-1)
+        return self._passed[trials] <= self._setup.last_required
 
     def _end(self, trial: int, cause: str) -> None:
         if self._running[trial]:

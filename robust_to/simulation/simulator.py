@@ -29,11 +29,13 @@ class Run:
         failure: Why it failed; empty if it succeeded.
         trajectory: The motion, up to the success or the failure.
         contacts: Each has its `event` index, its `time`, and the states `before` and `after`.
+        missed_contact: Whether it ended with a planned contact still to come.
     """
 
     failure: str
     trajectory: Trajectory
     contacts: list[Touch]
+    missed_contact: bool = False
 
     @property
     def success(self) -> bool:
@@ -54,6 +56,8 @@ class Simulator:
         failures: By the name of the cause, functions that return comparisons. Any true one ends the run.
         contact_failures: The same, judged at each contact. They can also take `x_after`, `q_after` and `v_after`.
         max_contacts: More contacts than these are a failure. By default, as many as the problem has.
+        require_contacts: Whether a run must make every planned contact. By default it need only make those up to the
+            last lasting one, and can succeed without a bounce.
     """
 
     controller: Lqr = field(default_factory=Lqr)
@@ -63,6 +67,7 @@ class Simulator:
     failures: Mapping[str, Callback] = field(default_factory=dict)
     contact_failures: Mapping[str, Callback] = field(default_factory=dict)
     max_contacts: int | None = None
+    require_contacts: bool = False
 
     def __post_init__(self) -> None:
         checks.instance(self.controller, "controller", Lqr)
@@ -72,6 +77,7 @@ class Simulator:
             checks.names(rules, f"The names of {what}")
         if self.max_contacts is not None:
             checks.integer(self.max_contacts, "max_contacts", 0, 1000)
+        checks.instance(self.require_contacts, "require_contacts", bool, np.bool_)
 
     def run(self, solution: HybridSolution, world: Mapping[str, float] | None = None, *, sensed: bool = False) -> Run:
         """Simulate once.
@@ -92,7 +98,7 @@ class Simulator:
             system = solution.problem._stages[passed].system
             rates = _mean_rates(times, states) if solution.problem._legged else None
             pieces.append(system._trajectory(np.round(times, 12), states, controls, rates))
-        return Run(batch.causes[0], Trajectory._joined(pieces), batch.touches[0])
+        return Run(batch.causes[0], Trajectory._joined(pieces), batch.touches[0], batch.missed_contact[0])
 
 
 def simulated(setup: Setup, worlds: Array, *, sensed: bool, record: bool = False) -> Batch:

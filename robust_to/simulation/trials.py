@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -12,7 +12,7 @@ from robust_to import checks, parallel
 from robust_to.checks import Array
 from robust_to.hybrid.problem import HybridProblem
 from robust_to.hybrid.solution import HybridSolution
-from robust_to.metrics import Outcomes
+from robust_to.metrics import Outcomes, pooled
 from robust_to.simulation.simulator import Simulator, offset_names, prepared, simulated, worlds
 
 MAX_TRIALS = 1_000_000
@@ -59,9 +59,9 @@ class Trials:
         samples = self._samples(solution.problem)
         batches = min(self.count, max(-(-self.count // _BATCH), parallel.workers(jobs)))
         parts = np.array_split(worlds(solution.problem, samples, self.count), batches)
-        tasks = [partial(_causes, self.simulator, solution, part, modes) for part in parts]
+        tasks = [partial(_outcomes, self.simulator, solution, part, modes) for part in parts]
         results = parallel.run(tasks, f"{self.count} trials, in batches", jobs)
-        return [Outcomes([cause for part in results for cause in part[mode]], samples) for mode in range(len(modes))]
+        return [replace(pooled(parts), samples=samples) for parts in zip(*results, strict=True)]
 
     def _samples(self, problem: HybridProblem) -> dict[str, Array]:
         ranges = self.vary
@@ -80,5 +80,6 @@ class Trials:
         }
 
 
-def _causes(simulator: Simulator, solution: HybridSolution, part: Array, modes: Sequence[bool]) -> list[list[str]]:
-    return [simulated(prepared(simulator, solution), part, sensed=sensed).causes for sensed in modes]
+def _outcomes(simulator: Simulator, solution: HybridSolution, part: Array, modes: Sequence[bool]) -> list[Outcomes]:
+    batches = (simulated(prepared(simulator, solution), part, sensed=sensed) for sensed in modes)
+    return [Outcomes(batch.causes, {}, batch.missed_contact) for batch in batches]
