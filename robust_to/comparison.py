@@ -106,7 +106,7 @@ class Comparison:
         self.rows = list(rows)
         self.title = "Comparison of formulations"
         self.description = ""
-        self._units = _UNITS | dict(units)
+        self._units = _UNITS | _units_of_solutions(self.rows) | dict(units)
         self._name = "comparison"
         self._settings: dict[str, Any] = {}
         self._source = ""
@@ -241,6 +241,16 @@ def compare(
     if SESSION.get().command_line:
         SESSION.get().comparisons.append(comparison)
     return comparison
+
+
+def _units_of_solutions(rows: Sequence[Row]) -> dict[str, str]:
+    """The units that depend on the problem."""
+    units: dict[str, str] = {}
+    for case in (case for row in rows for case in row.cases.values()):
+        units |= getattr(case.solution, "_metric_units", {})
+        if description := getattr(getattr(case.solution, "robot", None), "_description", None):
+            units["rms_effort"] = "Nm and N" if description.sliding else "Nm"
+    return units
 
 
 def _case(formulation: Formulation, problem: Any, evaluate: Evaluate | None) -> Case:

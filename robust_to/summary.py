@@ -16,6 +16,7 @@ class Cell:
     value: str = "–"
     interval: str = ""
     cited: str = ""
+    missed: str = ""
 
 
 def metric_names(comparison: Comparison) -> list[str]:
@@ -39,7 +40,8 @@ def cells(comparison: Comparison, metrics: Mapping[str, Metric], row: str = "") 
         if isinstance(value, Outcomes):
             low, high = (100 * end for end in value.interval)
             paper = "" if cited is None else f"paper: {100 * cited:.1f} %"
-            result.append(Cell(f"{100 * value.rate:.1f} %", f"{low:.1f} to {high:.1f}", paper))
+            missed = f"{count:,} without contact" if (count := value.successes_without_contact) else ""
+            result.append(Cell(f"{100 * value.rate:.1f} %", f"{low:.1f} to {high:.1f}", paper, missed))
         else:
             result.append(
                 Cell("–" if value is None else f"{value:.4g}", "", "" if cited is None else f"paper: {cited:g}")
@@ -70,11 +72,14 @@ def searches(comparison: Comparison) -> list[tuple[str, list[list[str]], str]]:
 def notes(comparison: Comparison) -> list[str]:
     """What a reader needs to know of the table."""
     result, cases = [], len(comparison.rows[0].cases)
-    counts = {len(v.causes) for row in comparison.rows for v in row.metrics.values() if isinstance(v, Outcomes)}
+    trials = [value for row in comparison.rows for value in row.metrics.values() if isinstance(value, Outcomes)]
+    counts = {len(value.causes) for value in trials}
     if cases > 1:
         result.append(f"Figures are means over {cases} cases; times are sums.")
     if counts:
         result.append(f"Rates are of {' or '.join(f'{n:,}' for n in sorted(counts))} trials, with 95 % intervals.")
+    if any(value.successes_without_contact for value in trials):
+        result.append("Successes “without contact” missed a planned one. With require_contacts=True, they fail.")
     if "worst_margin" in metric_names(comparison):
         result.append(
             "The worst margin is the least share left of a limit between grid points; below 0, one is broken."
@@ -109,4 +114,4 @@ def text(comparison: Comparison) -> str:
 
 
 def _stacked(cell: Cell) -> str:
-    return "\n".join(filter(None, (cell.value, cell.interval and f"({cell.interval})", cell.cited)))
+    return "\n".join(filter(None, (cell.value, cell.interval and f"({cell.interval})", cell.missed, cell.cited)))

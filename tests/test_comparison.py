@@ -2,6 +2,7 @@ import json
 import webbrowser
 from dataclasses import dataclass
 from pathlib import Path
+from types import SimpleNamespace
 from urllib.parse import urlparse
 from urllib.request import url2pathname
 
@@ -13,6 +14,7 @@ from viewing import fetch
 
 import robust_to as rt
 from robust_to.models import catalogue
+from robust_to.viz.report import render
 
 HOSTILE = "../<script>alert('$\\x$')</script> [bold]=1"
 
@@ -78,6 +80,40 @@ def test_figures_are_saved_in_each_format(tmp_path):
     assert list(result.figures()) == ["figure-1", "plans"]
     for kind, start in {"png": b"\x89PNG", "svg": b"<?xml", "pdf": b"%PDF"}.items():
         assert all((tmp_path / f"{name}.{kind}").read_bytes().startswith(start) for name in ("figure-1", "plans"))
+
+
+def test_successes_without_the_contact_are_shown():
+    simulator = rt.Simulator(rt.Lqr(10, 1, rate=100))
+    trials = rt.Trials(simulator, vary={"offset": (-5, -4)}, count=3)
+    result = rt.compare({"slow": bounce(start=[0, 1.5]), "fast": bounce()}, [rt.Nominal()], evaluate=trials)
+    for text in (str(result), render(result)):
+        assert (text.count("6 without contact"), text.count("require_contacts=True")) == (2, 1)
+    label = "success, without a planned contact"
+    assert [text.get_text() for text in result.figures()["trials"].legends[0].texts] == ["success", label]
+    run = simulator.run(result["nominal"].solution, {"offset": -5})
+    result.animate([rt.viz.Sphere(0.1, lambda q: [q, 0, 0])], motions={"nominal": run})
+    assert [(panel.outcome, panel.failed) for panel in result._scene.panels] == [(label, False)]
+
+
+def test_the_plots_show_every_branch_to_its_end(comparison):
+    for axes in comparison.figures()["plans"].axes:
+        assert axes.get_xlim()[1] >= max(line.get_xdata().max() for line in axes.lines)
+
+
+def test_units_that_depend_on_the_problem(comparison):
+    assert comparison.figures()["trials"].axes[-1].get_xlabel() == "offset (guard's units)"
+
+    @dataclass
+    class Effort:
+        name: str = "effort"
+
+        def solve(self, robot):
+            trajectory = rt.Trajectory([0, 1], [0, 1], [0, 0], [0, 0])
+            return SimpleNamespace(trajectory=trajectory, robot=rt.load_robot(robot), metrics={"rms_effort": 1})
+
+    assert "rms effort (Nm)" in str(rt.compare("hopper", [Effort()]))
+    assert "rms effort (Nm and N)" in str(rt.compare("cartpole", [Effort()]))
+    assert "rms effort (kN)" in str(rt.compare("cartpole", [Effort()], units={"rms_effort": "kN"}))
 
 
 def test_show_serves_the_report(comparison, monkeypatch, tmp_path):

@@ -22,6 +22,7 @@ from robust_to.wholebody.plan import WholeBodyPlan
 
 _INK, _SUCCESS = "#1b2430", "#b9d8c2"
 _CAUSES = ("#d1495b", "#30638e", "#e08e0b", "#7b4b94", "#5c5c5c", "#00798c")
+_MISSED = "success, without a planned contact"
 _MAX_COLUMNS, _MAX_JOINTS, _MAX_POINTS = 6, 3, 2000
 
 
@@ -88,7 +89,6 @@ def _motions(rows: Sequence[Row]) -> tuple[Figure, str]:
     caption = f"The plans{f' for {case}' if case else ''}, in SI units"
     caption += f", for the {len(joints)} joints that move most." if len(joints) < len(names) else "."
     if last_contact:
-        axes[0, 0].set_xlim(0, min(4 * last_contact, max(reference.duration for reference in references)))
         styles = (
             ("followed blind", _INK),
             ("earliest contact", colormaps["coolwarm"](0.0)),
@@ -161,32 +161,30 @@ def _draw(
 def _success_map(comparison: Comparison, rows: Sequence[Row], metrics: Sequence[str]) -> tuple[Figure, str]:
     """Each trial at its first two random values, coloured by how it ended."""
     figure, axes = grid(len(metrics), len(rows), 2.1)
-    colors = {"": _SUCCESS}
+    styles = {"": (_SUCCESS, "o")}
+    colors: dict[str, str] = {}
     for line, metric in zip(axes, metrics, strict=True):
         for ax, row in zip(line, rows, strict=True):
             outcomes = row.metrics[metric]
             assert isinstance(outcomes, Outcomes)
             shown = slice(None, None, -(-len(outcomes.causes) // _MAX_POINTS))
             (x_name, x), (y_name, y), *_ = *outcomes.samples.items(), ("trial", np.arange(len(outcomes.causes)))
-            causes = np.array(outcomes.causes)[shown]
-            for cause in ("", *outcomes.failures):
-                color = colors.setdefault(cause, _CAUSES[(len(colors) - 1) % len(_CAUSES)])
-                ax.scatter(
-                    x[shown][causes == cause],
-                    y[shown][causes == cause],
-                    s=9,
-                    color=color,
-                    linewidths=0,
-                    marker="X" if cause else "o",
-                    rasterized=True,
-                )
+            causes = np.array(outcomes.causes, dtype=object)
+            if outcomes.successes_without_contact:
+                causes[(causes == "") & np.array(outcomes.missed_contact)] = _MISSED
+                styles[_MISSED] = "#2e7d4f", "^"
+            for cause in outcomes.failures:
+                styles[cause] = colors.setdefault(cause, _CAUSES[len(colors) % len(_CAUSES)]), "X"
+            for cause, (color, marker) in styles.items():
+                own = causes[shown] == cause
+                ax.scatter(x[shown][own], y[shown][own], s=9, color=color, linewidths=0, marker=marker, rasterized=True)
             ax.set_title(f"{row.name}\n{summary.heading(comparison, metric)}: {100 * outcomes.rate:.1f} %", fontsize=9)
         line[0].set_ylabel(summary.heading(comparison, y_name))
     for ax in axes[-1]:
         ax.set_xlabel(summary.heading(comparison, x_name))
     handles = [
-        Line2D([], [], color=color, marker="X" if cause else "o", linestyle="", label=cause or "success")
-        for cause, color in colors.items()
+        Line2D([], [], color=color, marker=marker, linestyle="", label=cause or "success")
+        for cause, (color, marker) in styles.items()
     ]
     figure.legend(handles=handles, loc="outside upper center", ncols=min(len(handles), 6))
     pooled = ", for all cases together" if len(rows[0].cases) > 1 else ""

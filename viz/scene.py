@@ -139,6 +139,8 @@ def panel(
         notes.append(f"Sticks stand in for links whose shapes could not be read: {', '.join(unreadable)}.")
     outcome = "" if isinstance(motion, Trajectory) else motion.failure or "success"
     failed = outcome not in ("", "success")
+    if not failed and getattr(motion, "missed_contact", False):
+        outcome = "success, without a planned contact"
     return Panel(title, mover.times - mover.times[0], items, outcome, failed, tuple(notes), tuple(marks))
 
 

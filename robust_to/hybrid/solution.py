@@ -81,6 +81,12 @@ class HybridSolution:
         names = {index: f"half_width_{index + 1}" if len(widest) > 1 else "half_width" for index in widest}
         return {"expected_cost": self.expected_cost} | {name: self.half_widths[i] for i, name in names.items()}
 
+    @property
+    def _metric_units(self) -> dict[str, str]:
+        """For a comparison. Only the user knows what a guard measures."""
+        numbers = ["", *(f"_{index + 1}" for index in range(sum(self.problem._is_contact)))]
+        return {f"{name}{number}": "guard's units" for name in ("offset", "half_width") for number in numbers}
+
     def branch(self, *branches: int) -> Trajectory:
         """The motion from the start to the goal through the given contacts."""
         pieces, clock, controls = [], 0.0, self._plan.arc.controls
