@@ -43,6 +43,18 @@ def share(page, color):
     return (pixels[..., color] - np.delete(pixels, color, axis=2).max(axis=2) > 0.15).mean()
 
 
+def test_orange_over_blue_stays_orange(tmp_path):
+    motions = {"blue": (slide(-0.1), None), "orange": (slide(0.1), None)}
+    (tmp_path / "page.html").write_text(pages.overlaid(render("Two", motions, shapes=BALL)))
+    with opened(tmp_path / "page.html") as page:
+        page.set_viewport_size({"width": 640, "height": 480})
+        seek(page, 0)  # where the two coincide
+        page.add_style_tag(content="#legend { opacity: 0 }")
+        pixels = imread(io.BytesIO(page.locator(".panels").screenshot()))
+    warmth = pixels[..., RED] - pixels[..., BLUE]
+    assert np.median(warmth[warmth > 0.05]) > 0.5
+
+
 def test_overlaid_motions_are_told_apart_and_the_controls_work(tmp_path):
     shapes = [rt.viz.Sphere(0.1, lambda q: [q, 0, 0], color="grey"), rt.viz.Box([0.2] * 3, [0, 0, 0.4], color="green")]
     motions = {"left": (slide(-0.5), None), "<i>right</i>": (slide(0.5), None)}

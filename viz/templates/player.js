@@ -157,7 +157,9 @@ window.player = (() => {
       const layer = shown.indexOf(panel);
       const tint = COLORS[place % COLORS.length];
       panel.checkbox.style.accentColor = tint;
-      panel.view.style.opacity = !overlaid ? 1 : layer < 0 ? 0 : Math.max(0.9 / Math.sqrt(layer + 1), 0.35);
+      // The second layer is nearly opaque too: thinner, its orange turns brown over the blue.
+      const opacity = layer < 2 ? 0.88 : Math.max(0.9 / Math.sqrt(layer + 1), 0.35);
+      panel.view.style.opacity = !overlaid ? 1 : layer < 0 ? 0 : opacity;
       for (const { material, color, arrow, scenery } of panel.parts) {
         // The lowest layer draws the scenery. In the others, it only hides what is behind it.
         if (scenery) material.colorWrite = !overlaid || layer === 0;
