@@ -32,6 +32,7 @@ _UNITS = {
     "tipping": "rad",
     "suf_mean": "N",
     "suf_min": "N",
+    "suf_between": "N",
 }  # of the toolkit's own metrics
 
 

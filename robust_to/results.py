@@ -61,6 +61,7 @@ def _entry(name: str, error: str, seconds: float, file: str | None, metrics: Map
     entry["metrics"] = {key: float(value) for key, value in metrics.items()}
     trials = {
         key: {"count": len(value.causes), "interval": value.interval, "failures": value.failures}
+        | {"successes_without_contact": value.successes_without_contact}
         for key, value in metrics.items()
         if isinstance(value, Outcomes)
     }

@@ -58,6 +58,17 @@ def test_the_contact_is_found_between_ticks():
     assert first.after == pytest.approx([0.05, 0.5 * 9.81 * first.time])
 
 
+@pytest.mark.parametrize(("offsets", "same"), [((-0.04, 0.04), True), ((0.04, -0.04), True), ((-0.04, 0.04), False)])
+def test_each_bounce_on_a_floor_has_its_own_height(offsets, same):
+    ball = rt.System(lambda x, u: [x[1], u - 9.81], states=["z", "w"], controls=["u"], limits={"u": 0})
+    one, other = (rt.ContactEvent(guard=lambda q: q, reset=lambda q, v: [q, -0.5 * v], uncertainty=0.05) for _ in "ab")
+    solution = rt.Nominal().solve(rt.HybridProblem(ball, start=[1, 0], events=[one, one if same else other]))
+    first, second = rt.Simulator().run(solution, {"offset_1": offsets[0], "offset_2": offsets[1]}).contacts[:2]
+    up = first.after[1]
+    assert second.event == 1
+    assert second.time - first.time == pytest.approx((up + np.sqrt(up**2 - 2 * 9.81 * np.diff(offsets)[0])) / 9.81)
+
+
 def test_endless_bouncing_ends():
     ball = rt.System(lambda x, u: [x[1], u - 9.81], states=["z", "w"], controls=["u"], limits={"u": (0, 30)})
     floor = rt.ContactEvent(guard=lambda q: q, reset=lambda q, v, e: [q, -e * v], uncertainty=0.1)

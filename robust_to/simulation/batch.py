@@ -98,6 +98,7 @@ class Batch:
         self._passed = np.zeros(count, dtype=int)
         self._watched = np.tile(setup.watched[0], (count, 1))
         self._running = np.ones(count, dtype=bool)
+        self._rising = np.zeros(count, dtype=bool)  # until clear of the next guard, which counts only then
         # All tables in use stand in one, in which each trial has its present row and its last.
         self._table = self._controllers[0]._table
         self._starts = {id(self._table): 0}
@@ -139,6 +140,10 @@ class Batch:
             for whole, part in zip(step, own, strict=True):
                 whole[index] = part[0]
         self._states[trials] = step.states
+        for index in np.flatnonzero(self._rising[trials]):
+            trial = trials[index]
+            if step.gaps[index, self._passed[trial]] > 0:
+                self._rising[trial], self._watched[trial] = False, setup.watched[self._passed[trial]]
 
         finite: Array = np.asarray(np.isfinite(step.states).all(axis=1))
         if self._record and finite[0] and self._running[0]:
@@ -203,6 +208,8 @@ class Batch:
         self.touches[trial].append(Touch(event, time, before, after))
         if planned := event == self._passed[trial]:
             self._pass(trial, time)
+            if self._leaves_next_guard(trial, event, time, after, control):
+                self._rising[trial], self._watched[trial, event : event + 2] = True, (True, False)
         if self._record:
             self.log.append((time, after, control, self._passed[trial]))
         failed = setup.contact_check(before, after, [], time, *self._world(trial)).full().ravel()
@@ -212,6 +219,14 @@ class Batch:
             extra = spare < (0 if planned else sum(setup.problem._is_contact[self._passed[trial] :]))
             self._end(trial, "extra contact" if extra else setup.contact_failures[failed.argmax()])
         return after
+
+    def _leaves_next_guard(self, trial: int, event: int, time: float, after: Array, control: Array) -> bool:
+        """Whether a bounce starts beyond the next event's guard, on its way out: as on a floor that is higher then."""
+        if self._setup.problem._contacts[event].lasting or not self._watched[trial, event + 1 : event + 2].any():
+            return False
+        step, world = self._setup.plants[event + 1].step, self._worlds[[trial]]
+        now, soon = (step(after[None], control[None], time, span, world).gaps[0, event + 1] for span in (0.0, 1e-6))
+        return bool(now < min(soon, -1e-12))
 
     def _world(self, trial: int) -> list[Array]:
         """The offsets, and the parameters."""
