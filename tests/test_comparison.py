@@ -82,7 +82,8 @@ def test_figures_are_saved_in_each_format(tmp_path):
         assert all((tmp_path / f"{name}.{kind}").read_bytes().startswith(start) for name in ("figure-1", "plans"))
 
 
-def test_successes_without_the_contact_are_shown():
+def test_successes_without_the_contact_are_shown(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "120")
     simulator = rt.Simulator(rt.Lqr(10, 1, rate=100))
     trials = rt.Trials(simulator, vary={"offset": (-5, -4)}, count=3)
     result = rt.compare({"slow": bounce(start=[0, 1.5]), "fast": bounce()}, [rt.Nominal()], evaluate=trials)
