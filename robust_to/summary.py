@@ -80,6 +80,8 @@ def notes(comparison: Comparison) -> list[str]:
         result.append(f"Rates are of {' or '.join(f'{n:,}' for n in sorted(counts))} trials, with 95 % intervals.")
     if any(value.successes_without_contact for value in trials):
         result.append("Successes “without contact” missed a planned one. With require_contacts=True, they fail.")
+    if "suf_between" in metric_names(comparison):
+        result.append("“suf between” is the least at the ends of the steps, where the optimizer does not look.")
     if "worst_margin" in metric_names(comparison):
         result.append(
             "The worst margin is the least share left of a limit between grid points; below 0, one is broken."

@@ -10,6 +10,8 @@ from commands import robust_to
 
 import robust_to as rt
 
+pytestmark = pytest.mark.long
+
 
 def run(folder, *arguments):
     done = robust_to("run", *arguments, "--out", folder)
@@ -17,7 +19,7 @@ def run(folder, *arguments):
     return {row["name"]: row["metrics"] for row in json.loads((folder / "results.json").read_text())["rows"]}
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.long) for seed in (1, 2))])
+@pytest.mark.parametrize("seed", range(3))
 def test_cartpole_wall(tmp_path, seed):
     rows = run(tmp_path, "cartpole-wall", "--set", f"seed={seed}")
     assert list(rows) == ["nominal", "robust-phase", "tree", "sure"]
@@ -30,7 +32,6 @@ def test_cartpole_wall(tmp_path, seed):
         assert_drawn_and_moving(page, 4, [0, 0.15])
 
 
-@pytest.mark.long
 def test_hopper(tmp_path):
     rows = run(tmp_path, "hopper", "--set", "seed=1")
     nominal, sure = (row["trials"] for row in json.loads((tmp_path / "results.json").read_text())["rows"])
