@@ -74,5 +74,5 @@ def test_every_model(path):
     drawn = scene.Scene.from_panels([scene.panel(path.name, trajectory, trajectory.robot, ())])
     sent = animation.payload(drawn)
     assert sent["meshes"]
-    assert 0.05 < np.linalg.norm(np.subtract(sent["high"], sent["low"])) < 5
+    assert 0.05 < np.linalg.norm(np.ptp(sent["outline"], axis=0)) < 5
     assert ("Sticks stand in" in drawn.caption) == (path.name in LACKING_MESHES)
