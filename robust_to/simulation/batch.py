@@ -98,7 +98,7 @@ class Batch:
         self._passed = np.zeros(count, dtype=int)
         self._watched = np.tile(setup.watched[0], (count, 1))
         self._running = np.ones(count, dtype=bool)
-        self._rising = np.zeros(count, dtype=bool)  # until clear of the next guard, which counts only then
+        self._waiting = np.zeros(count, dtype=bool)  # for the next guard to be positive; only then is it watched
         # All tables in use stand in one, in which each trial has its present row and its last.
         self._table = self._controllers[0]._table
         self._starts = {id(self._table): 0}
@@ -127,7 +127,7 @@ class Batch:
         """Per trial, whether a planned contact has not come."""
         return (self._passed <= self._setup.last_contact).tolist()
 
-    def _tick(self, time: float) -> Step:
+    def _tick(self, time: float) -> None:
         setup, table, trials = self._setup, self._table, np.flatnonzero(self._running)
         rows, states, passed = self._row[trials], self._states[trials], self._passed[trials]
         controls = table.controls[rows] - (table.gains[rows] * (states - table.states[rows])[:, None]).sum(axis=2)
@@ -140,10 +140,9 @@ class Batch:
             for whole, part in zip(step, own, strict=True):
                 whole[index] = part[0]
         self._states[trials] = step.states
-        for index in np.flatnonzero(self._rising[trials]):
-            trial = trials[index]
-            if step.gaps[index, self._passed[trial]] > 0:
-                self._rising[trial], self._watched[trial] = False, setup.watched[self._passed[trial]]
+        if (waiting := np.flatnonzero(self._waiting[trials])).size:
+            armed = trials[waiting[step.gaps[waiting, self._passed[trials[waiting]]] > 0]]
+            self._watched[armed], self._waiting[armed] = setup.watched[self._passed[armed]], False
 
         finite: Array = np.asarray(np.isfinite(step.states).all(axis=1))
         if self._record and finite[0] and self._running[0]:
@@ -156,7 +155,6 @@ class Batch:
             arrived = ((error <= setup.tolerance) | ~setup.problem._fixed).all(axis=1)
             for trial in ended[arrived & ~self._contact_is_due(ended)]:
                 self._end(trial, SUCCESS)
-        return step
 
     def _step(self, trials: Array, states: Array, controls: Array, time: float) -> Step:
         """A whole tick, as if no contact happened in it."""
@@ -209,7 +207,7 @@ class Batch:
         if planned := event == self._passed[trial]:
             self._pass(trial, time)
             if self._leaves_next_guard(trial, event, time, after, control):
-                self._rising[trial], self._watched[trial, event : event + 2] = True, (True, False)
+                self._waiting[trial], self._watched[trial, event : event + 2] = True, (True, False)
         if self._record:
             self.log.append((time, after, control, self._passed[trial]))
         failed = setup.contact_check(before, after, [], time, *self._world(trial)).full().ravel()
@@ -241,7 +239,7 @@ class Batch:
         if self._setup.problem._is_contact[self._passed[trial]]:
             self._sense(trial, time)
         self._passed[trial] += 1
-        self._watched[trial] = self._setup.watched[self._passed[trial]]
+        self._watched[trial], self._waiting[trial] = self._setup.watched[self._passed[trial]], False
 
     def _sense(self, trial: int, time: float) -> None:
         controller = self._controllers[trial]

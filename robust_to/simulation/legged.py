@@ -7,7 +7,6 @@ import numpy as np
 from robust_to.checks import Array
 from robust_to.models.stance import Stance
 from robust_to.simulation.batch import Batch, Setup
-from robust_to.simulation.plant import Step
 
 
 class LeggedBatch(Batch):
@@ -27,11 +26,10 @@ class LeggedBatch(Batch):
         super().__init__(setup, np.hstack([worlds, np.tile(levels, (len(worlds), 1))]), sensed=sensed, record=record)
         self._levels = self._worlds[:, self._width :]
         self._lift_off, self._clear = np.full((2, len(worlds)), np.inf)  # the times at which these are due
-        self._waiting = np.zeros(len(worlds), dtype=bool)  # for the next guard to be positive
         for trial in range(len(worlds)):
             self._begin_phase(trial, 0.0)
 
-    def _tick(self, time: float) -> Step:
+    def _tick(self, time: float) -> None:
         stages, middle = self._setup.problem._stages, time + self._setup.period / 2
         for trial in np.flatnonzero(self._running & (self._lift_off <= middle)).tolist():
             self._pass(trial, self._lift_off[trial])
@@ -39,12 +37,7 @@ class LeggedBatch(Batch):
             passed = self._passed[trial]
             self._levels[trial, ~self._ground.among(stages[passed].system._held)] = -np.inf
             self._clear[trial], self._waiting[trial] = np.inf, self._setup.watched[passed, passed:].any()
-        trials = np.flatnonzero(self._running)
-        step = super()._tick(time)
-        rows = np.flatnonzero(self._waiting[trials])
-        armed = trials[rows[step.gaps[rows, self._passed[trials[rows]]] > 0]]
-        self._watched[armed, self._passed[armed]], self._waiting[armed] = True, False
-        return step
+        super()._tick(time)
 
     def _state_after(self, trial: int, event: int, time: float, before: Array, control: Array) -> Array:
         contact = self._setup.problem._contacts[event]
@@ -64,6 +57,6 @@ class LeggedBatch(Batch):
         arcs = self._setup.tables.solution._plan.follow(self._controllers[trial]._route)
         duration = list(arcs)[passed].times[-1]
         lifting = passed < problem._events and problem._contacts[passed].lift_off
-        self._lift_off[trial], self._waiting[trial] = time + duration if lifting else np.inf, False
+        self._lift_off[trial] = time + duration if lifting else np.inf
         if passed and problem._contacts[passed - 1].released:
             self._clear[trial], self._watched[trial, passed:] = time + duration / 2, False
