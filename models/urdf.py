@@ -107,11 +107,13 @@ def _model(root: Element, path: Path, floating: bool) -> pin.Model:
             failure = str(error)
         log.seek(0)
         causes = re.findall(r"^Error:\s*(.+)", log.read().decode(errors="replace"), re.MULTILINE)
-    for joint in root.findall("joint") if failure or causes else ():
-        for key in ("effort", "velocity"):
-            if any(limit.attrib[key].strip().startswith("-") for limit in joint.findall("limit")):
-                causes.append(f"the {key} limit of {joint.get('name')!r} is negative")
     if failure or causes:
+        causes += [
+            f"the {key} limit of {joint.get('name')!r} is negative"
+            for joint in root.findall("joint")
+            for key in ("effort", "velocity")
+            if any(limit.attrib[key].strip().startswith("-") for limit in joint.findall("limit"))
+        ]
         raise InputError(f"{path} is not a valid URDF: {'; '.join(causes) or failure}")
     for name, inertia in zip(model.names, model.inertias, strict=True):
         if inertia.mass < 0:

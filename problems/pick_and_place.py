@@ -106,7 +106,7 @@ def scenery(terrain: str, slope: float) -> list[Any]:
 def study(
     terrain: str = "flat", slope: float = 30.0, nodes: int = 21, scheme: str = "midpoint", sweeps: bool = False
 ) -> rt.Comparison:
-    units = {"push_in_mujoco": "N", "tracking_error": "rad", "rms_effort": "Nm"}
+    units = {"push_in_mujoco": "N", "tracking_error": "rad"}
     comparison = rt.compare(problem(terrain, slope, nodes, scheme), OBJECTIVES, evaluate=executed, units=units)
     comparison.animate(scenery(terrain, slope), view_from=(0.3, -1, 0.35))
     if sweeps:

@@ -60,8 +60,12 @@ def _entry(name: str, error: str, seconds: float, file: str | None, metrics: Map
     entry: dict[str, Any] = {"name": name, "converged": not error, "seconds": seconds, "trajectory": file}
     entry["metrics"] = {key: float(value) for key, value in metrics.items()}
     trials = {
-        key: {"count": len(value.causes), "interval": value.interval, "failures": value.failures}
-        | {"successes_without_contact": value.successes_without_contact}
+        key: {
+            "count": len(value.causes),
+            "interval": value.interval,
+            "failures": value.failures,
+            "successes_without_contact": value.successes_without_contact,
+        }
         for key, value in metrics.items()
         if isinstance(value, Outcomes)
     }

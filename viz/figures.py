@@ -72,13 +72,13 @@ def _motions(rows: Sequence[Row]) -> tuple[Figure, str]:
     quantities = ("velocity", "acceleration") if hasattr(references[0], "path") else ("position", "velocity")
     series = [(quantity, joint) for quantity in quantities for joint in joints]
     figure, axes = grid(len(series), len(rows), 1.45)
-    last_contact = 0.0
+    branched = False
     for column, row, reference in zip(axes.T, rows, references, strict=True):
         counts = row.solution._branch_counts if isinstance(row.solution, HybridSolution) else []
         for share in [0.5] if set(counts) == {1} else np.linspace(0, 1, max(counts, default=0)):
             branches = [round(share * (count - 1)) for count in counts]
             times, color = row.solution.contact_times(*branches), colormaps["coolwarm"](share)
-            last_contact = max(last_contact, *times)
+            branched = True
             _draw(column, series, row.solution.branch(*branches), times, color=color, linewidth=1.3)
         _draw(column, series, reference, [], color=_INK, linewidth=1.1)
         column[0].set_title(row.name)
@@ -88,7 +88,7 @@ def _motions(rows: Sequence[Row]) -> tuple[Figure, str]:
     figure.align_ylabels()
     caption = f"The plans{f' for {case}' if case else ''}, in SI units"
     caption += f", for the {len(joints)} joints that move most." if len(joints) < len(names) else "."
-    if last_contact:
+    if branched:
         styles = (
             ("followed blind", _INK),
             ("earliest contact", colormaps["coolwarm"](0.0)),

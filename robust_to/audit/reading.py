@@ -52,7 +52,7 @@ def read(source: Any, robot: Robot | None, *, degrees: bool = False, smoothing: 
             given[kind], digits[kind] = values * units, derivatives.last_digit(values, units)
         elif own:
             notes.append(f"Only some joints have a {kind}, so none is used.")
-    if robot is not None and not degrees and _like_degrees(given["position"], robot):
+    if robot is not None and not degrees and _like_degrees(given["position"], robot, angles):
         notes.append("Some angles lie far past their limits. If they are in degrees, give --degrees.")
     result = recorded((stamps - origin) * tick, given, names, robot, str(what), digits=digits, smoothing=smoothing)
     return result._replace(notes=(*notes, *result.notes))
@@ -101,11 +101,11 @@ def _check_fit(
     return [f"These columns are not read: {', '.join(unread):.200}."] if unread else []
 
 
-def _like_degrees(position: Array, robot: Robot) -> bool:
+def _like_degrees(position: Array, robot: Robot, angles: Array) -> bool:
     from robust_to.models import coordinates
 
     lower, upper, _ = coordinates.limits(robot.model)
-    return bool((np.maximum(lower - position, position - upper) > np.pi)[:, _angles(robot, len(lower))].any())
+    return bool((np.maximum(lower - position, position - upper) > np.pi)[:, angles].any())
 
 
 def _angles(robot: Robot | None, count: int) -> Array:

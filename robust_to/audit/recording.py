@@ -78,26 +78,30 @@ def recorded(
     evidence = {kind: [Series(times, given[kind])] if kind in given else [] for kind in _RATES}
     evidence["velocity"] += [derivatives.least_slopes(times, position, each, error, jitter) for each in reaches]
 
-    estimated, source = list[str](), "positions"
-    smooth, jumps = position, np.zeros(0)
-    for kind, below in zip(_RATES, ("position", "velocity"), strict=True):
-        if kind == "acceleration" and not estimated:
-            off = digits["velocity"] + 1e-9 * speeds
-            smooth, jumps = _without_jumps(times, rates["velocity"], off)
-            source, rates[kind] = "velocities", _estimate(times, smooth, reach)[0]
-            evidence[kind] += [
-                derivatives.least_slopes(times, rates["velocity"], each, off, jitter) for each in reaches
-            ]
-        elif kind == "acceleration":
-            smooth = rates["velocity"]
-            evidence[kind] += [derivatives.least_bends(times[apart], position[apart], each, error) for each in reaches]
-        wrong = _misfit(times, smooth, given[kind], reach, source == "positions") if kind in given else None
+    estimated = list[str]()
+
+    def settle(kind: str, below: str, integral: Array, *, drifting: bool) -> None:
+        """Take the given rate in place of the estimate, if it fits its integral."""
+        wrong = _misfit(times, integral, given[kind], reach, drifting) if kind in given else None
         if wrong is not None:
             notes.append(f"The {kind} of {names[wrong]} does not fit its {below}, so the dynamics do not use it.")
         if kind in given and wrong is None:
             rates[kind] = given[kind]
         else:
             estimated.append(kind)
+
+    settle("velocity", "position", position, drifting=True)
+    velocity = rates["velocity"]
+    if estimated:
+        source, jumps = "positions", np.zeros(0)
+        reached = [derivatives.least_bends(times[apart], position[apart], each, error) for each in reaches]
+    else:
+        source, off = "velocities", digits["velocity"] + 1e-9 * speeds
+        reached = [derivatives.least_slopes(times, velocity, each, off, jitter) for each in reaches]
+        velocity, jumps = _without_jumps(times, velocity, off)
+        rates["acceleration"] = _estimate(times, velocity, reach)[0]
+    evidence["acceleration"] += reached
+    settle("acceleration", "velocity", velocity, drifting=source == "positions")
     if estimated:
         notes.append(_method(estimated, source, times[apart], reach, float(error.max())))
     if smoothing is None and estimated and _noisy(times, rates["acceleration"]):
